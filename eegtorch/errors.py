@@ -1,0 +1,60 @@
+"""What eegtorch says when the input is at fault."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from importlib import import_module
+from types import ModuleType
+
+from tqdm import tqdm
+
+
+class InputError(ValueError):
+    """A file or setting cannot be used. The message names the cause and the remedy."""
+
+
+class InputWarning(UserWarning):
+    """A file or setting was used, but something about it deserves a look."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def note(message: str) -> None:
+    """Print to standard error without breaking a progress bar."""
+    tqdm.write(message, file=sys.stderr)
+
+
+def listing(names: Iterable[object], limit: int = 30) -> str:
+    items = [str(name) for name in names]
+    rest = f" and {len(items) - limit} more" if len(items) > limit else ""
+    return ", ".join(items[:limit]) + rest
+
+
+def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
+    """The error for a misspelt name, with the nearest right one."""
+    choices = list(choices)
+    close = difflib.get_close_matches(str(name), choices, n=1)
+    hint = f" Did you mean '{close[0]}'?" if close else ""
+    return InputError(f"Unknown {kind} '{name}'.{hint} Choose from: {listing(choices)}.")
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which extra installs it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs {module}. In eegtorch's source folder, run: pip install '.[{extra}]'"
+        ) from error
+
+
+def describe(error: BaseException) -> str:
+    """One line for an error, without the traceback."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    return f"{type(error).__name__}: {error}"

@@ -1,0 +1,1 @@
+"""Files to recordings (µV) and events. Nothing here imports torch."""

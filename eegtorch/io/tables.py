@@ -1,0 +1,147 @@
+"""Delimited text as people and spreadsheets save it: encodings, separators and decimal marks."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from eegtorch.errors import InputError, listing
+from eegtorch.io.recording import MAX_LOADED_BYTES, option
+
+MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_LOOKALIKES = {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""}
+
+
+def decode(raw: bytes, source: object) -> list[str]:
+    """The lines of a text file in UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and raw[:200].count(0) > len(raw[:200]) // 3:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in (text := text.rstrip("\0")):
+        raise InputError(f"{source} is not a text file. Save it as CSV, or check its extension.")
+    for odd, plain in _LOOKALIKES.items():
+        text = text.replace(odd, plain)
+    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def read_lines(path: Path) -> list[str]:
+    if path.stat().st_size > MAX_LOADED_BYTES:
+        raise InputError(f"{path} is past the limit of 2 GiB for text. Convert it to EDF or NPY.")
+    return decode(path.read_bytes(), path)
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    """The cells of one line. A delimiter of None stands for runs of white space."""
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
+    line = line if delimiter else line.strip()
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True))
+    except csv.Error:
+        cells = line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def decimal_mark(cells: Iterable[str], source: object, given: str | None = None) -> str:
+    """Tell from a table's numbers whether a point or a comma marks their decimals."""
+    if given:
+        return {"point": ".", "comma": ","}[given]
+    cells = [cell for cell in cells if re.fullmatch(r"[+-]?[\d.,' ]+([eE][+-]?\d+)?", cell)]
+    commas = [cell for cell in cells if "," in cell]
+    if not commas:
+        return "."
+    if both := [cell for cell in commas if "." in cell]:
+        return max(".,", key=both[0].rfind)
+    if not all(re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+", cell) for cell in commas):
+        return ","
+    if any("." in cell for cell in cells):
+        return "."
+    raise InputError(
+        f"{source}: the comma in '{commas[0]}' could mark decimals or thousands. Save the file "
+        f"with decimal points, or for a signal give {option('decimal', 'comma|point')}."
+    )
+
+
+def number(cell: str, mark: str) -> float:
+    """A cell's value: NaN if it is missing, ValueError if it is no number."""
+    if cell.lower() in MISSING:
+        return float("nan")
+    thousands = ",' " if mark == "." else ".' "
+    if re.match(rf"[+-]?[1-9]\d{{0,2}}([{thousands}]\d{{3}})+($|[{mark}])", cell):
+        cell = re.sub(f"[{thousands}]", "", cell)
+    elif thousands[0] in cell or "_" in cell:
+        raise ValueError(cell)
+    return float(cell.replace(",", "."))
+
+
+def clock_seconds(cell: str) -> float | None:
+    """Seconds from 'h:mm:ss.s' or 'mm:ss', or None for other text."""
+    match = re.fullmatch(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)", cell)
+    if match is None:
+        return None
+    return 3600 * int(match[1] or 0) + 60 * int(match[2]) + float(match[3].replace(",", "."))
+
+
+def column_key(title: str) -> str:
+    """'Onset (s)' gives 'onset', and 'Event Type' gives 'eventtype'."""
+    return re.sub(r"[(\[].*|[\W_]", "", title.lower())
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows with named columns. Each row is keyed by its line number."""
+
+    path: Path
+    titles: dict[str, str]
+    rows: dict[int, dict[str, str]]
+
+    def column(self, *keys: str) -> str | None:
+        return next((key for key in keys if key in self.titles), None)
+
+
+def _candidates(lines: list[str]) -> Iterator[tuple[int, str | None, list[str]]]:
+    for index, line in enumerate(lines[:100]):
+        for delimiter in ("\t", ";", ",", "|", None):
+            cells = split(line, delimiter)
+            if len(cells) > 1 and not line.startswith("#"):
+                yield index, delimiter, cells
+
+
+def read_table(path: Path, *required: Collection[str]) -> Table:
+    """Read the table under the first line that has a column from each ``required`` group."""
+    lines = read_lines(path)
+    for index, delimiter, titles in _candidates(lines):  # noqa: B007
+        keys = [column_key(title) for title in titles]
+        if all(set(keys) & set(group) for group in required):
+            break
+    else:
+        wanted = " and ".join(f"'{next(iter(group))}'" for group in required)
+        first = next((line for line in lines if line.strip()), "")
+        raise InputError(f"{path} needs a header with the columns {wanted}; found {first[:80]!r}.")
+    if twice := sorted({key for key in keys if key and keys.count(key) > 1}):
+        raise InputError(f"{path} has the column {listing(twice)} twice. Remove one.")
+    rows = {}
+    for line_number, line in enumerate(lines[index + 1 :], index + 2):
+        cells = split(line, delimiter)
+        if any(cells[len(keys) :]):
+            raise InputError(
+                f"{path}, line {line_number}: {len(cells)} cells under {len(keys)} columns. "
+                "Quote any cell that contains the separator."
+            )
+        if any(cells) and cells != titles and not line.startswith("#"):
+            rows[line_number] = dict(zip(keys, cells + [""] * len(keys), strict=False))
+    return Table(path, dict(zip(keys, titles, strict=True)), rows)

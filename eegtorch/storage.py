@@ -1,0 +1,117 @@
+"""Writing files whole or not at all, and the folders that jobs share."""
+
+import csv
+import hashlib
+import json
+import math
+import os
+import re
+import tempfile
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from eegtorch.errors import InputError, note
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a temporary path, which replaces ``path`` only if the block succeeds."""
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        if error.strerror is None or (error.filename and not _within(error.filename, partial)):
+            raise
+        raise InputError(
+            f"Could not write {path}: {error.strerror}. Earlier files are intact. "
+            "Free some space or choose another folder, then run the command again."
+        ) from error
+    finally:
+        if os.path.lexists(partial):
+            partial.unlink()
+
+
+def _within(name: str, partial: Path) -> bool:
+    return Path(name) in (partial, *partial.parents)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as partial:
+        partial.write_text(text, encoding="utf-8", errors="replace", newline="")
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON: an undefined number becomes null."""
+
+    def clean(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {key: clean(part) for key, part in item.items()}
+        if isinstance(item, list | tuple):
+            return [clean(part) for part in item]
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    return json.dumps(clean(value), indent=2) + "\n"
+
+
+def as_text(cell: object) -> object:
+    """Keep a spreadsheet from taking a name for a formula."""
+    if isinstance(cell, str) and re.match(r"[=+\-@\t\r]", cell):
+        return cell if re.fullmatch(r"[+-]?[\d.]+", cell) else "'" + cell
+    return cell
+
+
+def write_table(
+    path: Path, header: Sequence[str], rows: Iterable[Sequence[object]], delimiter: str = ","
+) -> None:
+    with (
+        atomic(path) as partial,
+        partial.open("w", encoding="utf-8", errors="replace", newline="") as file,
+    ):
+        writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
+        writer.writerow(map(as_text, header))
+        writer.writerows(map(as_text, row) for row in rows)
+
+
+def fingerprint(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def cache_folder(name: str) -> Path:
+    """A folder under ``$EEGTORCH_CACHE``, else the user's cache, else the temporary folder."""
+    root = os.environ.get("EEGTORCH_CACHE") or platformdirs.user_cache_dir("eegtorch")
+    folder = Path(root, name)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        if "EEGTORCH_CACHE" in os.environ:
+            raise
+        return Path(tempfile.mkdtemp(prefix="eegtorch-"))
+    return folder
+
+
+@contextmanager
+def locked(path: Path, waiting: str | None = None) -> Iterator[None]:
+    """Hold a lock between processes. The system frees it when its holder dies."""
+    from filelock import FileLock, Timeout
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(path)
+    try:
+        lock.acquire(timeout=2)
+    except Timeout:
+        if waiting:
+            note(f"Waiting for another job that is {waiting}.")
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
