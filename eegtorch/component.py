@@ -1,0 +1,38 @@
+"""Modules that a checkpoint can rebuild from a class name and plain arguments."""
+
+import functools
+from typing import Any, ClassVar
+
+from torch import nn
+
+from eegtorch.settings import check_call
+
+
+class Component(nn.Module):
+    """An ``nn.Module`` whose constructor's arguments are checked and remembered.
+
+    Class names, argument names and ``state_dict`` keys are part of the checkpoint format: do not
+    rename them, and give any new argument a default that keeps the old behaviour.
+    """
+
+    registry: ClassVar[dict[str, type["Component"]]] = {}
+    arguments: dict[str, Any]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if cls.__module__.startswith("eegtorch."):
+            Component.registry[cls.__name__] = cls
+        if (init := cls.__dict__.get("__init__")) is None:
+            return
+
+        @functools.wraps(init)
+        def remembering(self: Component, *args: Any, **kwargs: Any) -> None:
+            call = check_call(init, (self, *args), kwargs)
+            init(*call.args, **call.kwargs)
+            self.arguments = {k: v for k, v in call.arguments.items() if k != "self"}
+
+        cls.__init__ = remembering  # type: ignore[method-assign]
+
+    def export_obstacle(self) -> str | None:
+        """What in this module ONNX cannot express, if anything."""
+        return None

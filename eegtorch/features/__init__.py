@@ -1,0 +1,1 @@
+"""Windows (..., time) to features (..., features), and the steps before and after that."""

@@ -1,0 +1,94 @@
+"""The fast CPU path of ``WaveletFeatures``: compiled kernels behind torch's autograd."""
+
+import functools
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from eegtorch.features.fused import kernels
+from eegtorch.features.fused.simd import LANES
+from eegtorch.features.statistics import MOMENTS, Bands
+
+if TYPE_CHECKING:
+    from eegtorch.features.wavelets import WaveletFeatures
+
+_SAMPLES_PER_THREAD = 100_000  # less work than this does not repay waking a thread
+
+
+@functools.lru_cache(maxsize=64)
+def _plan(layer: "WaveletFeatures", time: int, dtype: np.dtype) -> kernels.Plan:
+    low, high = (np.array(taps[::-1], dtype) for taps in layer.bank.taps[:2])
+    chosen = np.array([2 * int(band[1:]) - (band[0] == "A") for band in layer.bands])
+    lengths = [time]
+    while len(lengths) <= chosen.max():
+        lengths += [(lengths[-1] + len(low) - 1) // 2] * 2
+    margin = len(low) + 8
+    edges = LANES * np.cumsum([0, *(n + 2 * margin for n in lengths)])
+    gains = np.array([layer.constant_gain(band) for band in layer.bands], dtype)
+    columns = np.cumsum([0, *(lengths[band] for band in chosen)])
+    starts = edges[:-1] + LANES * margin
+    return kernels.Plan(low, high, starts, np.array(lengths), chosen, gains, columns, int(edges[-1]))
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One pool for each process, since a fork inherits no threads."""
+    return ThreadPoolExecutor(os.cpu_count(), "eegtorch")
+
+
+def _run(kernel: Callable[..., None], room: int, plan: kernels.Plan, *tensors: Tensor) -> None:
+    """Let up to ``torch.get_num_threads()`` threads take tiles until none is left."""
+    x, next_tile = tensors[0], np.zeros(1, np.int64)
+    arrays = [tensor.detach().numpy().reshape(-1) for tensor in tensors]
+
+    def work() -> None:
+        scratch = np.zeros(room + LANES, arrays[0].dtype)
+        aligned = -scratch.ctypes.data % 64 // scratch.itemsize
+        kernel(next_tile, scratch[aligned:], plan, *arrays)
+
+    threads = min(torch.get_num_threads(), x.numel() // _SAMPLES_PER_THREAD, len(x) // LANES)
+    helpers = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
+    work()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+
+
+class _Transform(torch.autograd.Function):
+    @staticmethod
+    def forward(
+        ctx: Any, x: Tensor, layer: "WaveletFeatures", plan: kernels.Plan, keep_values: bool
+    ) -> tuple[Tensor, Tensor]:
+        moments = x.new_empty(len(MOMENTS), len(plan.chosen), -(-len(x) // LANES) * LANES)
+        values = x.new_empty(len(x), int(plan.columns[-1]) if keep_values else 0)
+        _run(kernels.forward, plan.size, plan, x, moments, values)
+        ctx.save_for_backward(x)
+        ctx.layer, ctx.plan = layer, plan
+        return moments, values
+
+    @staticmethod
+    def backward(ctx: Any, *upstream: Tensor) -> tuple[Tensor, None, None, None]:
+        (x,), (moments, values) = ctx.saved_tensors, upstream
+        if torch.is_grad_enabled():  # a higher derivative is wanted, so go through ptwt
+            bands = Bands(ctx.layer.sub_bands(x, ctx.layer.bands))
+            outputs = [torch.stack([bands.moment(name).T for name in MOMENTS])]
+            outputs.append(torch.cat(list(bands.values), dim=1)[:, : values.shape[1]])
+            weights = [moments[..., : len(x)], values]
+            return torch.autograd.grad(outputs, x, weights, create_graph=True)[0], None, None, None
+        out, plan = torch.empty_like(x), ctx.plan
+        _run(kernels.backward, 2 * plan.size, plan, x, moments.contiguous(), values.contiguous(), out)
+        return out, None, None, None
+
+
+def fused_bands(x: Tensor, layer: "WaveletFeatures", keep_values: bool) -> Bands:
+    """What ``Bands(layer.sub_bands(x, layer.bands))`` gives, for (windows, time) on the CPU."""
+    plan = _plan(layer, x.shape[1], np.dtype(f"f{x.element_size()}"))
+    moments, values = _Transform.apply(x.contiguous(), layer, plan, keep_values)
+    lengths = np.diff(plan.columns).tolist()
+    named = dict(zip(MOMENTS, moments[..., : len(x)].mT, strict=True))
+    return Bands(values.split(lengths, dim=1) if keep_values else [], lengths, named)

@@ -1,0 +1,141 @@
+"""A vector of 16 numbers for numba, which LLVM maps to whatever SIMD the processor has.
+
+numba's own vectoriser gives up on short loops over filter taps, so the kernels spell the vectors
+out. Arrays are flat, and positions count elements. Nothing here checks bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 16
+_INT = ir.IntType(32)
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Vector({dtype})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, LANES))
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, position: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    vector = context.get_value_type(Vector(kind.dtype))
+    return builder.bitcast(builder.gep(data, [position]), vector.as_pointer())
+
+
+def _shuffle(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, LANES), order))
+
+
+@intrinsic
+def load(typing: Any, array: Any, position: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, array, *args), align=1)
+
+    return Vector(array.dtype)(array, types.intp), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, position: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _pointer(context, builder, array, *args[:2]), align=1)
+
+    return types.void(array, types.intp, vector), emit
+
+
+@intrinsic
+def splat(typing: Any, like: Any, value: Any) -> Any:
+    """``value`` in every lane, in the precision of the array ``like``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        empty = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
+        first = builder.insert_element(empty, args[1], _INT(0))
+        return _shuffle(builder, first, empty, [0] * LANES)
+
+    return Vector(like.dtype)(like, like.dtype), emit
+
+
+@intrinsic
+def transpose(typing: Any, source: Any, at: Any, step: Any, target: Any, to: Any, hop: Any) -> Any:
+    """Copy a 16 × 16 block, transposed. Rows lie ``step`` apart in one array, ``hop`` in the other."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        def row(kind: Any, array: Any, start: Any, stride: Any, i: int) -> Any:
+            position = builder.add(start, builder.mul(stride, stride.type(i)))
+            return _pointer(context, builder, kind, array, position)
+
+        rows = [builder.load(row(source, args[0], args[1], args[2], i), align=1) for i in range(LANES)]
+        half = LANES // 2
+        zips = [[base + i + side for i in range(half) for side in (0, LANES)] for base in (0, half)]
+        for _ in range(LANES.bit_length() - 1):
+            rows = [_shuffle(builder, rows[i], rows[i + half], z) for i in range(half) for z in zips]
+        for i, vector in enumerate(rows):
+            builder.store(vector, row(target, args[3], args[4], args[5], i), align=1)
+
+    return types.void(source, types.intp, types.intp, target, types.intp, types.intp), emit
+
+
+@intrinsic
+def claim(typing: Any, counter: Any) -> Any:
+    """Atomically add one to ``counter[0]``, and return what it was."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(counter)(context, builder, args[0]).data
+        return builder.atomic_rmw("add", data, context.get_constant(types.int64, 1), "monotonic")
+
+    return types.int64(counter), emit
+
+
+@intrinsic
+def absolute(typing: Any, a: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(args[0].type, [args[0].type])
+        name = f"llvm.fabs.v{LANES}f{a.dtype.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+    return a(a), emit
+
+
+def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
+    def operation(typing: Any, a: Any, b: Any) -> Any:
+        return a(a, b), lambda context, builder, signature, args: build(builder, *args)
+
+    return intrinsic(operation)
+
+
+def _indicator(test: str) -> Any:
+    return _binary(lambda ir_, a, b: ir_.uitofp(ir_.fcmp_ordered(test, a, b), a.type))
+
+
+maximum = _binary(lambda ir_, a, b: ir_.select(ir_.fcmp_ordered(">", a, b), a, b))
+minimum = _binary(lambda ir_, a, b: ir_.select(ir_.fcmp_ordered("<", a, b), a, b))
+or_nan = _binary(lambda ir_, a, b: ir_.select(ir_.fcmp_unordered("uno", b, b), b, a))
+equal, greater = _indicator("=="), _indicator(">")  # 1 where it holds, else 0
+
+
+def _overload_operator(symbol: Any, instruction: str) -> None:
+    # 'contract' lets a product and a sum become one fused multiply-add.
+    apply = _binary(lambda ir_, a, b: getattr(ir_, instruction)(a, b, flags=("contract",)))
+
+    @overload(symbol)
+    def _(a, b):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        return (lambda a, b: apply(a, b)) if isinstance(a, Vector) else None
+
+
+_overload_operator(operator.add, "fadd")
+_overload_operator(operator.sub, "fsub")
+_overload_operator(operator.mul, "fmul")
+_overload_operator(operator.truediv, "fdiv")

@@ -1,0 +1,59 @@
+"""Features of the window itself, with no transform."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from eegtorch.features import safe
+from eegtorch.features.base import Features, require_length
+from eegtorch.features.statistics import Bands, Summary
+from eegtorch.settings import NonNegative, Positive
+
+
+class SignalFeatures(Features):
+    """Statistics of the raw window, such as line length and Hjorth's parameters."""
+
+    def __init__(
+        self, stats: Sequence[str] = ("std", "line_length", "mobility", "complexity", "kurtosis")
+    ) -> None:
+        super().__init__()
+        self.summary = Summary(["signal"], stats)
+        self.feature_names = self.summary.names
+        self.differentiable = self.summary.differentiable
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.summary(Bands([require_length(x, 4, "these statistics", "other features")]))
+
+    def export_obstacle(self) -> str | None:
+        return self.summary.export_obstacle
+
+
+class Entropies(Features):
+    """MATLAB's five wavelet entropies of the signal, as Kharat and Dudul use them.
+
+    The threshold entropy is a count, and the SURE entropy includes one; counts pass no gradient.
+    """
+
+    differentiable = False
+
+    def __init__(
+        self, threshold: NonNegative = 0.2, sure_threshold: NonNegative = 3.0, power: Positive = 1.1
+    ) -> None:
+        super().__init__()
+        self.threshold, self.sure_threshold, self.power = threshold, sure_threshold, power
+        kinds = ("shannon", "log_energy", "threshold", "sure", "norm")
+        self.feature_names = [f"signal_{kind}_entropy" for kind in kinds]
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = require_length(x, 1, "entropies", "other features")
+        size, energy, p = x.abs(), x.square(), self.sure_threshold
+        log_energy = 2 * safe.log(size, at_zero=0)
+        terms = (
+            -energy * log_energy,
+            log_energy,
+            (size > self.threshold).to(x.dtype),
+            1 - 2 * (size <= p).to(x.dtype) + energy.clamp(max=p**2),
+            size.masked_fill(size == 0, 1).pow(self.power).masked_fill(size == 0, 0),
+        )
+        return torch.stack([term.sum(-1) for term in terms], dim=-1)

@@ -1,0 +1,165 @@
+"""Power spectra by periodogram, Burg's method and MUSIC (Alkan, Koklukaya and Subasi 2005).
+
+Frequencies are in cycles a sample, from 0 to 1/2. Every estimator removes the mean first.
+"""
+
+from typing import Annotated, Literal
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from eegtorch.errors import InputError
+from eegtorch.exhibits import Curves, Exhibit
+from eegtorch.features import safe
+from eegtorch.features.base import Features, require_length
+from eegtorch.settings import between
+
+Order = Annotated[int, between(1, 256)]
+Points = Annotated[int, between(2, 65_536)]
+
+
+def _power(x: Tensor, points: int) -> Tensor:
+    """|DFT|² of ``x``, zero-padded to ``points``."""
+    spectrum = torch.fft.rfft(pad(x, (0, points - x.shape[-1])))
+    return spectrum.real.square() + spectrum.imag.square()
+
+
+def periodogram(x: Tensor, taper: Tensor, points: int) -> Tensor:
+    """The one-sided density (eq. 2), averaged over consecutive frames of the taper's length."""
+    frames = x[..., : x.shape[-1] // len(taper) * len(taper)].unflatten(-1, (-1, len(taper)))
+    density = _power(safe.centre(frames) * taper, points).mean(-2) / taper.square().sum()
+    bins = torch.arange(density.shape[-1], device=x.device)
+    return torch.where((bins > 0) & (2 * bins < points), 2 * density, density)
+
+
+def burg(x: Tensor, order: int) -> tuple[Tensor, Tensor, Tensor]:
+    """Reflection coefficients (..., order), the polynomial (..., order + 1) and the error power."""
+    forward = backward = x = safe.centre(x)
+    error = x.square().mean(-1, keepdim=True)
+    polynomial, reflections = torch.ones_like(error), []
+    for _ in range(order):
+        forward, backward = forward[..., 1:], backward[..., :-1]
+        energy = torch.addcmul(forward.square(), backward, backward).sum(-1, keepdim=True)
+        k = safe.divide(-2 * (forward * backward).sum(-1, keepdim=True), energy)  # eq. 7
+        forward, backward = (  # eq. 8 and 9
+            torch.addcmul(forward, k, backward),
+            torch.addcmul(backward, k, forward),
+        )
+        polynomial = pad(polynomial, (0, 1))
+        polynomial = polynomial + k * polynomial.flip(-1)  # eq. 6
+        error = error * (1 - k.square()).clamp(min=0)
+        reflections.append(k)
+    return torch.cat(reflections, dim=-1), polynomial, error
+
+
+def music(x: Tensor, order: int, signals: int, points: int) -> Tensor:
+    """The pseudo-spectrum (eq. 20) from the noise subspace of the autocorrelation matrix."""
+    x, n = safe.centre(x), x.shape[-1]
+    lags = torch.stack([(x[..., k:] * x[..., : n - k]).mean(-1) * (n - k) / n for k in range(order + 1)], -1)  # eq. 15
+    index = torch.arange(order + 1, device=x.device)
+    matrix = lags.double()[..., (index[:, None] - index).abs()]  # eq. 16
+    values, vectors = torch.linalg.eigh(matrix.detach().nan_to_num(0, 0, 0))
+    noise, signal = vectors[..., :-signals], vectors[..., -signals:]
+    if matrix.requires_grad:
+        # eigh's own gradient divides by the differences between noise eigenvalues, which are all
+        # but equal. Only the subspace matters, so only its first-order tilt is added (as zero).
+        gaps = values[..., None, :-signals] - values[..., -signals:, None]
+        tilt = signal.mT @ (matrix - matrix.detach()) @ noise
+        noise = noise + signal @ safe.divide(tilt, gaps)
+    response = _power(noise.mT.to(x.dtype), points).mean(-2)
+    return safe.divide(1 + 0 * lags[..., :1], response)  # the product passes NaN on
+
+
+class Spectrum(Features):
+    """A spectrum on ``points // 2 + 1`` frequencies, or its logarithm."""
+
+    def __init__(self, method: str, points: int, log: bool, span: int) -> None:
+        super().__init__()
+        if points < span:
+            raise InputError(f"{type(self).__name__}: points must be at least {span}; got {points}.")
+        self.method, self.points, self.log, self.span = method, points, log, span
+        self.feature_names = [f"bin{i}_{method}" for i in range(points // 2 + 1)]
+
+    def density(self, x: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = require_length(x, self.span, f"this {self.method} spectrum", "a lower order or frame")
+        density = self.density(x)
+        if not self.log:
+            return density
+        # Anything this far under the peak is rounding, which must not become a huge feature.
+        return safe.log(density + 1e-14 * density.amax(-1, keepdim=True))
+
+    def exhibits(self, examples: dict[str, Tensor], sfreq: float) -> list[Exhibit]:
+        hertz = np.fft.rfftfreq(self.points, 1 / sfreq)
+        series = {name: (hertz, self(x).numpy()) for name, x in examples.items()}
+        title = f"Spectrum of one window of each class ({self.method})"
+        return [Curves(title, "Hz", "log power" if self.log else "power", series)]
+
+
+class Periodogram(Spectrum):
+    """Frames of ``frame`` samples, zero-padded to ``points``, with their periodograms averaged."""
+
+    taper: Tensor
+
+    def __init__(
+        self,
+        frame: Points = 128,
+        taper: Literal["rectangular", "hann"] = "hann",
+        points: Points | None = None,
+        log: bool = True,
+    ) -> None:
+        super().__init__("periodogram", points or frame, log, span=frame)
+        shape = torch.hann_window if taper == "hann" else torch.ones
+        self.register_buffer("taper", shape(frame, dtype=torch.float64), persistent=False)
+
+    def density(self, x: Tensor) -> Tensor:
+        return periodogram(x, self.taper.to(x.dtype), self.points)
+
+
+class Burg(Spectrum):
+    """The spectrum of an autoregressive model (eq. 10)."""
+
+    def __init__(self, order: Order = 16, points: Points = 128, log: bool = True) -> None:
+        super().__init__("burg", points, log, span=order + 1)
+        self.order = order
+
+    def density(self, x: Tensor) -> Tensor:
+        _, polynomial, error = burg(x, self.order)
+        return safe.divide(error, _power(polynomial, self.points))
+
+
+class Music(Spectrum):
+    """MUSIC on lags 0 to ``order``. A real sinusoid takes two of the ``signals``."""
+
+    def __init__(
+        self, order: Order = 20, signals: Order = 8, points: Points = 128, log: bool = True
+    ) -> None:
+        super().__init__("music", points, log, span=order + 1)
+        if signals > order:
+            raise InputError(f"Music: signals ({signals}) must not exceed order ({order}).")
+        self.order, self.signals = order, signals
+
+    def density(self, x: Tensor) -> Tensor:
+        return music(x, self.order, self.signals, self.points)
+
+    def export_obstacle(self) -> str | None:
+        return "the MUSIC spectrum, which needs an eigendecomposition"
+
+
+class Reflections(Features):
+    """Burg's reflection coefficients, spread out by atanh, and the log of the error power."""
+
+    def __init__(self, order: Order = 16) -> None:
+        super().__init__()
+        self.order = order
+        self.feature_names = [*(f"lag{i + 1}_reflection" for i in range(order)), "signal_burg_error"]
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = require_length(x, self.order + 1, f"order {self.order}", "a lower order")
+        k, _, error = burg(x, self.order)
+        k = 0.9999 * k  # a pure tone reaches ±1
+        return torch.cat([((1 + k) / (1 - k)).log() / 2, safe.log(error)], dim=-1)

@@ -1,0 +1,26 @@
+"""Compiling loops with numba, once for each machine."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def compiled(function: F) -> F:
+    """Compile on first use, without the GIL, and keep the machine code on disk.
+
+    numba caches beside the source or, if that is read-only, in the user's cache folder.
+    """
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither is writable
+        return cast(F, numba.njit(**options)(function))
+
+
+def helper(function: F) -> F:
+    """A function that only compiled code calls."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return cast(F, numba.njit(**options)(function))
