@@ -129,6 +129,11 @@ def _standardised_moment(x: Tensor, order: int) -> Tensor:
     return (x.square() * x.pow(order - 2)).mean(-1)
 
 
+def _asymmetry(x: Tensor) -> Tensor:
+    """A skewness that a few large values cannot dominate."""
+    return safe.divide(x, x.abs().mean(-1, keepdim=True)).tanh().mean(-1)
+
+
 def _of_each(reduce: Callable[[Tensor], Tensor]) -> Statistic:
     return Statistic(lambda bands: bands.each(reduce))
 
@@ -143,6 +148,9 @@ STATISTICS: dict[str, Statistic] = {
     "power": Statistic(_power, from_moments=True),
     "ratio": Statistic(_ratio, from_moments=True, pairwise=True),
     "energy_percent": Statistic(_energy_percent, from_moments=True),
+    "crest": Statistic(
+        lambda b: safe.divide(safe.sqrt(_power(b)), b.moment("mean_abs")), from_moments=True
+    ),
     "median": Statistic(lambda b: b.ordered.each(_middle)),
     "mode": Statistic(lambda b: b.ordered.each(_mode), differentiable=False, needs_float64=True),
     "median_abs_dev": Statistic(lambda b: b.ordered.each(_median_deviation)),
@@ -152,6 +160,7 @@ STATISTICS: dict[str, Statistic] = {
     "complexity": _of_each(lambda x: safe.divide(_mobility(x.diff()), _mobility(x))),
     "skewness": _of_each(lambda x: _standardised_moment(x, 3)),
     "kurtosis": _of_each(lambda x: _standardised_moment(x, 4)),
+    "asymmetry": _of_each(_asymmetry),
 }
 
 

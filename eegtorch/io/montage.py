@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegtorch.errors import InputError, listing
-from eegtorch.io.channels import electrodes, find
+from eegtorch.io.channels import electrodes, find, is_scalp
 from eegtorch.io.recording import Recording
 
 _CHAINS = ("Fp1 F7 T7 P7 O1", "Fp1 F3 C3 P3 O1", "Fp2 F4 C4 P4 O2", "Fp2 F8 T8 P8 O2", "Fz Cz Pz")
@@ -80,3 +80,7 @@ def bipolar_channels(recording: Recording) -> list[str]:
             f"It has: {listing(recording.channels)}."
         )
     return [name for name in DOUBLE_BANANA if name not in missing]
+
+
+def are_bipolar(names: Sequence[str]) -> bool:
+    return all(len(pair := electrodes(name)) == 2 and is_scalp(pair[1]) for name in names)

@@ -1,0 +1,68 @@
+defaults:
+  - _self_
+  - data: simulated
+  - features: subasi
+  - scaling: asinh
+  - model: mlp
+  - ensemble: single
+  - split: holdout
+  - trainer: auto
+  - experiment: none
+  # An experiment's settings for one model live apart, so that it also runs with any other.
+  - optional protocol: ${experiment}/${model}
+  - study: none
+  - cluster: none
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: brief
+
+seed: 0
+
+data:
+  window: auto # samples, seconds such as 4s, whole, or auto (512, or less if a recording is shorter)
+  overlap: 0.0
+  seizure_share: 0.5 # of a window that must lie in a seizure for it to count as one
+  balance: null # the most training windows of a class for each of the rarest class
+  limit: null # the most training windows
+  download: true
+
+preprocess:
+  sfreq: null # the model's rate; null is that of most recordings
+  channels: null # null is the EEG channels that every recording has
+  montage: null # bipolar or average
+  highpass: null
+  lowpass: null
+  notch: []
+  normalise: null # centre or zscore, for each window
+
+pool: [] # any of mean, max, min and std over channels; [] joins the channels' features
+
+augment:
+  copies: 0
+  crop: true
+  gain: 0.0
+  noise: 0.0
+  flip: false
+
+events: # from window probabilities to seizures; times in seconds
+  threshold: 0.5
+  smoothing: 5.0
+  merge_gap: 10.0
+  min_duration: 4.0
+
+calibrate: false # fit a temperature on the validation windows
+test: true # false leaves the test windows unscored, for choosing settings
+overwrite: false
+
+hydra:
+  output_subdir: null # eegtorch writes .hydra/ itself, once it knows that the folder is free
+  run:
+    dir: lightning_logs/${run_name:}
+  sweep:
+    dir: lightning_logs/${sweep_name:}
+    subdir: ${run_name:}
+  job:
+    name: eegtorch
+    chdir: false
+  callbacks:
+    sweep:
+      _target_: eegtorch.sweeps.launch.SweepWatcher

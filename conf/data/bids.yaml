@@ -1,0 +1,5 @@
+_target_: eegtorch.data.files.Bids
+path: null
+sfreq: null
+unit: null
+balance: 20

@@ -1,0 +1,3 @@
+_target_: eegtorch.data.bonn.bonn
+task: A-B-C-D-E
+path: null

@@ -1,0 +1,3 @@
+_target_: eegtorch.data.bonn.bonn
+task: ABCD-E
+path: null

@@ -1,0 +1,3 @@
+_target_: eegtorch.data.bonn.bonn
+task: AB-CD-E
+path: null

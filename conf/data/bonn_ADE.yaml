@@ -1,0 +1,3 @@
+_target_: eegtorch.data.bonn.bonn
+task: A-D-E
+path: null

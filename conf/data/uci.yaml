@@ -1,0 +1,4 @@
+_target_: eegtorch.data.uci.uci
+task: ABCD-E
+path: null
+window: 178 # one row of the table

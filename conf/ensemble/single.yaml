@@ -1,0 +1,2 @@
+_target_: eegtorch.training.ensembles.Average
+members: 1

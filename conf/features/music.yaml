@@ -1,0 +1,5 @@
+_target_: eegtorch.features.spectra.Music
+order: 20
+signals: 8
+points: 128
+log: true

@@ -1,0 +1,2 @@
+_target_: eegtorch.features.spectra.Reflections
+order: 16

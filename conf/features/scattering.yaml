@@ -1,0 +1,4 @@
+_target_: eegtorch.features.scattering.Scattering
+per_octave: 2
+octaves: 6
+measures: [amplitude, burstiness, modulation, comodulation, harmonic]

@@ -1,0 +1,2 @@
+_target_: eegtorch.features.signal.SignalFeatures
+stats: [std, line_length, mobility, complexity, kurtosis]

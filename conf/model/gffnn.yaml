@@ -1,0 +1,3 @@
+# The generalised feed-forward network: an MLP whose layers see all earlier ones.
+defaults: [mlp, _self_]
+skip: true

@@ -1,0 +1,3 @@
+# @package model
+hidden: [36]
+single_output: true

@@ -1,0 +1,2 @@
+# @package model
+population: ${oc.select:paper.population.${paper.task},50}

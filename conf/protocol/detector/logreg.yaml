@@ -1,0 +1,2 @@
+# @package model
+weight_decay: 0.001

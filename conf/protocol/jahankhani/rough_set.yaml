@@ -1,0 +1,3 @@
+# @package ensemble
+# One set of rules for all window positions.
+members: 1

@@ -1,0 +1,3 @@
+# @package paper
+test: 0.1
+validation: 0.2

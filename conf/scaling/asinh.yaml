@@ -1,0 +1,5 @@
+# Compress large values, then standardise.
+transform: asinh
+select: null
+drop: []
+components: null

@@ -1,0 +1,6 @@
+accelerator: auto # a CUDA GPU if there is one, else the CPU
+devices: 1
+strategy: single
+precision: 32 # or bf16-mixed, 16-mixed
+threads: 1 # for fitting. With a fixed number, results do not depend on the cores at hand
+checkpoint_seconds: 1.0 # the least time between two checkpoints for resuming

@@ -1,0 +1,1 @@
+"""Data sets, their windows and labels, and the splits."""

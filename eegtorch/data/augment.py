@@ -1,0 +1,41 @@
+"""Altered copies of training windows. They work with every model, since they are just more rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegtorch.settings import Natural, NonNegative, Settings
+
+
+@dataclass(frozen=True)
+class Augmentation(Settings):
+    """
+    Args:
+        copies: Altered copies of each window.
+        crop: Cut each copy at a random place within a stride of its window.
+        gain: The standard deviation of the logarithm of a random gain.
+        noise: White noise, as a share of the window's standard deviation.
+        flip: Invert the polarity of half of the copies.
+    """
+
+    copies: Natural = 0
+    crop: bool = True
+    gain: NonNegative = 0.0
+    noise: NonNegative = 0.0
+    flip: bool = False
+
+    def starts(self, rng: np.random.Generator, grid: np.ndarray, stride: int, last: int) -> np.ndarray:
+        """(windows, 1 + copies): each window's own start, then those of its copies."""
+        reach = stride if self.crop else 0
+        low, high = np.maximum(grid - reach, 0)[:, None], np.minimum(grid + reach, last)[:, None]
+        crops = rng.integers(low, high, (len(grid), self.copies), endpoint=True)
+        return np.column_stack([grid, crops])
+
+    def alter(self, rng: np.random.Generator, x: np.ndarray) -> np.ndarray:
+        """Windows (windows, channels, time) with a random gain, polarity and noise."""
+        factor = rng.lognormal(0, self.gain, (len(x), 1, 1))
+        if self.flip:
+            factor *= rng.choice([-1, 1], factor.shape)
+        if self.noise:
+            x = x + self.noise * x.std(-1, keepdims=True) * rng.standard_normal(x.shape)
+        return (factor * x).astype(np.float32)

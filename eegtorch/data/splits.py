@@ -1,0 +1,215 @@
+"""Stratified splits that keep a recording, and a subject where one is known, on one side."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+
+from eegtorch.data.corpus import Corpus
+from eegtorch.data.windows import Windows
+from eegtorch.errors import InputError, listing
+from eegtorch.settings import Count, Natural, Positive, Settings, Share, between
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Row numbers into the windows."""
+
+    train: np.ndarray
+    validation: np.ndarray
+    test: np.ndarray
+
+
+def _draw(
+    rng: np.random.Generator, groups: np.ndarray, labels: np.ndarray, share: float, least: int
+) -> np.ndarray:
+    """Mark ``share`` of the groups, evenly over their sets of classes, but no set's last group."""
+    names, inverse = np.unique(groups, return_inverse=True)
+    has = np.zeros((len(names), labels.max() + 1), bool)
+    has[inverse, labels] = True
+    strata = np.unique(has, axis=0, return_inverse=True)[1].ravel()
+    chosen = np.zeros(len(names), bool)
+    for stratum in range(strata.max() + 1):
+        members = rng.permutation(np.flatnonzero(strata == stratum))
+        chosen[members[: min(max(round(share * len(members)), least), len(members) - 1)]] = True
+    return chosen[inverse]
+
+
+@dataclass(frozen=True)
+class Split(Settings):
+    """
+    Args:
+        by: What stays together. 'subject' means 'recording' where subjects are unknown. 'window'
+            leaks between the sides, and is for reproducing papers.
+        validation: The share of all data that is taken from training for early stopping.
+        fold: Train only this fold, so that folds can run as separate jobs.
+    """
+
+    by: Literal["subject", "recording", "window"] = "subject"
+    validation: Share = 0.15
+    fold: Natural | None = None
+
+    def unit(self, corpus: Corpus) -> str:
+        unknown = self.by == "subject" and corpus.entries[0].subject is None
+        return "recording" if unknown else self.by
+
+    def _groups(self, corpus: Corpus, windows: Windows) -> np.ndarray:
+        if self.unit(corpus) == "subject":
+            subjects = [entry.subject or "" for entry in corpus.entries]
+            return np.unique(subjects, return_inverse=True)[1][windows.recording]
+        return np.arange(len(windows)) if self.by == "window" else windows.recording
+
+    def _tests(
+        self, rng: np.random.Generator, corpus: Corpus, windows: Windows, groups: np.ndarray
+    ) -> list[np.ndarray]:
+        """A mask of the test windows of each fold."""
+        raise NotImplementedError
+
+    def _too_few(self, corpus: Corpus, groups: np.ndarray, need: str) -> InputError:
+        finer = "split.by=recording or " if self.unit(corpus) == "subject" else ""
+        return InputError(
+            f"This split needs {need}, and {corpus.name} has {len(np.unique(groups))} "
+            f"{self.unit(corpus)}(s). Add more, or use {finer}split=none to train on everything."
+        )
+
+    def make(self, corpus: Corpus, windows: Windows, seed: int) -> list[Fold]:
+        rng, groups, folds = np.random.default_rng(seed), self._groups(corpus, windows), []
+        for test in self._tests(rng, corpus, windows, groups):
+            rest = np.flatnonzero(~test)
+            if absent := set(range(len(corpus.classes))) - set(np.unique(windows.label[rest])):
+                names = listing(corpus.classes[i] for i in absent)
+                raise self._too_few(corpus, groups, f"'{names}' in the training part of each fold")
+            share = self.validation * len(windows) / len(rest)
+            held = _draw(rng, groups[rest], windows.label[rest], share, least=int(share > 0))
+            if len(np.unique(windows.label[rest[held]])) < len(corpus.classes):
+                held[:] = False  # too few recordings to validate every class
+            folds.append(Fold(rest[~held], rest[held], np.flatnonzero(test)))
+        if self.fold is not None and self.fold >= len(folds):
+            raise InputError(f"split.fold={self.fold}, but the folds are 0 to {len(folds) - 1}.")
+        return folds
+
+
+@dataclass(frozen=True)
+class Holdout(Split):
+    """``train_counts`` and ``test_counts`` keep that many windows of each class."""
+
+    test: Share = 0.3
+    train_counts: Sequence[Count] | None = None
+    test_counts: Sequence[Count] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.test == 0 or self.test + self.validation >= 1:
+            raise InputError("split.test must be above 0, and with split.validation below 1.")
+
+    def _tests(
+        self, rng: np.random.Generator, corpus: Corpus, windows: Windows, groups: np.ndarray
+    ) -> list[np.ndarray]:
+        test = _draw(rng, groups, windows.label, self.test, least=1)
+        if not test.any():
+            raise self._too_few(corpus, groups, f"two {self.unit(corpus)}s with the same classes")
+        return [test]
+
+    def make(self, corpus: Corpus, windows: Windows, seed: int) -> list[Fold]:
+        (fold,), rng = super().make(corpus, windows, seed), np.random.default_rng([seed, 1])
+
+        def keep(rows: np.ndarray, counts: Sequence[int] | None) -> np.ndarray:
+            if counts is None:
+                return rows
+            pools = [rows[windows.label[rows] == i] for i in range(len(corpus.classes))]
+            if len(counts) != len(pools) or any(map(lambda n, p: n > len(p), counts, pools)):  # noqa: C417
+                raise InputError(
+                    f"The split asks for {listing(counts)} windows of the classes, but there are "
+                    f"{listing(map(len, pools))}. Set split.train_counts=null split.test_counts=null."
+                )
+            drawn = [rng.permutation(pool)[:n] for pool, n in zip(pools, counts, strict=True)]
+            return np.sort(np.concatenate(drawn))
+
+        train, test = keep(fold.train, self.train_counts), keep(fold.test, self.test_counts)
+        return [Fold(train, fold.validation, test)]
+
+
+@dataclass(frozen=True)
+class CrossValidation(Split):
+    """Stratified folds, or the folds that the manifest gives."""
+
+    folds: Annotated[int, between(2, 10_000)] = 10
+
+    def _tests(
+        self, rng: np.random.Generator, corpus: Corpus, windows: Windows, groups: np.ndarray
+    ) -> list[np.ndarray]:
+        from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
+
+        if corpus.entries[0].fold is not None:
+            return self._given(corpus, windows, groups)
+        names, first, inverse = np.unique(groups, return_index=True, return_inverse=True)
+        if len(names) < self.folds:
+            raise self._too_few(corpus, groups, f"{self.folds} (see split.folds)")
+        labels, state = windows.label, int(rng.integers(2**31))
+        pure = (labels == labels[first][inverse]).all()
+        if pure and np.bincount(labels[first]).min() >= self.folds:
+            parts = StratifiedKFold(self.folds, shuffle=True, random_state=state)
+            return [np.isin(inverse, test) for _, test in parts.split(first, labels[first])]
+        if np.bincount(labels).min() < self.folds:
+            raise self._too_few(corpus, groups, f"{self.folds} windows of each class")
+        shuffled = rng.permutation(len(names))[inverse]
+        tests = [test for _, test in StratifiedGroupKFold(self.folds).split(labels, labels, shuffled)]
+        return [np.isin(np.arange(len(labels)), test) for test in tests if len(test)]
+
+    def _given(self, corpus: Corpus, windows: Windows, groups: np.ndarray) -> list[np.ndarray]:
+        given = np.array([entry.fold for entry in corpus.entries])[windows.recording]
+        if len(set(zip(groups, given, strict=True))) > len(set(groups)):
+            raise InputError(
+                f"{corpus.name} puts one subject in several folds. Mend its fold column, or "
+                "accept that with split.by=recording."
+            )
+        names = sorted(set(given), key=lambda name: re.sub(r"\d+", lambda m: m[0].zfill(9), name))
+        return [given == name for name in names]
+
+
+@dataclass(frozen=True)
+class LeaveSubjectOut(Split):
+    def _tests(
+        self, rng: np.random.Generator, corpus: Corpus, windows: Windows, groups: np.ndarray
+    ) -> list[np.ndarray]:
+        if self.unit(corpus) != "subject":
+            raise InputError(
+                f"split=subjects needs subjects, and {corpus.name} names none. Use data=manifest "
+                "with a subject column, or split=cv10."
+            )
+        return [groups == subject for subject in np.unique(groups)]
+
+
+@dataclass(frozen=True)
+class Everything(Split):
+    def _tests(
+        self, rng: np.random.Generator, corpus: Corpus, windows: Windows, groups: np.ndarray
+    ) -> list[np.ndarray]:
+        return [np.zeros(len(windows), bool)]
+
+
+@dataclass(frozen=True)
+class Sampling(Settings):
+    """Thins out training and validation windows at random. Test windows are never thinned.
+
+    Args:
+        balance: Keep at most this many windows of a class for each of the rarest class.
+        limit: Keep at most this many windows, in the classes' proportions.
+    """
+
+    balance: Positive | None = None
+    limit: Count | None = None
+
+    def thin(self, rng: np.random.Generator, rows: np.ndarray, labels: np.ndarray) -> np.ndarray:
+        if not len(rows):
+            return rows
+        pools = [rows[labels[rows] == label] for label in np.unique(labels[rows])]
+        counts = np.array([len(pool) for pool in pools], float)
+        if self.balance:
+            counts = np.minimum(counts, max(self.balance, 1) * counts.min())
+        if self.limit:
+            counts *= min(1, self.limit / counts.sum())
+        kept = [rng.permutation(p)[: max(1, int(n))] for p, n in zip(pools, counts, strict=True)]
+        return np.sort(np.concatenate(kept))

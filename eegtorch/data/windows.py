@@ -1,0 +1,88 @@
+"""Where the windows of a corpus lie, and what their labels are."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from eegtorch.errors import InputError
+from eegtorch.io.events import Event
+from eegtorch.settings import Count, Probability, Settings, Share
+
+_USUAL_WINDOW = 512
+
+
+@dataclass(frozen=True)
+class Windowing(Settings):
+    """How recordings are cut.
+
+    Args:
+        window: Samples; seconds such as '4s'; 'whole' for the shortest recording's length; or
+            'auto' for 512 samples, or 'whole' if that is less. '<=N' is 'auto' with N for 512.
+        overlap: The share of a window that the next one repeats.
+        seizure_share: A window is a seizure if at least this share of it lies in seizures, or if
+            it holds all of one. Windows that touch a seizure less are not trained on.
+    """
+
+    window: Count | str = "auto"
+    overlap: Share = 0.0
+    seizure_share: Probability = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.length(1000.0, 1)
+
+    def length(self, sfreq: float, shortest: int) -> int:
+        if isinstance(self.window, int):
+            return self.window
+        if self.window in ("whole", "auto"):
+            return shortest if self.window == "whole" else min(shortest, _USUAL_WINDOW)
+        if match := re.fullmatch(r"<=([1-9]\d*)", self.window):
+            return min(shortest, int(match[1]))
+        if match := re.fullmatch(r"(\d*\.?\d+) ?s", self.window):
+            return max(1, round(float(match[1]) * sfreq))
+        raise InputError(
+            f"data.window={self.window} is no window length. Give samples (512), seconds (4s), "
+            "whole or auto."
+        )
+
+    def stride(self, length: int) -> int:
+        return max(1, round(length * (1 - self.overlap)))
+
+    def label(
+        self, start: np.ndarray, seconds: float, events: Sequence[Event]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For windows at ``start`` seconds: which are seizures, and which only touch one."""
+        inside, holds = np.zeros(len(start)), np.zeros(len(start), bool)
+        for event in events:
+            shared = np.minimum(start + seconds, event.end) - np.maximum(start, event.onset)
+            inside += shared.clip(min=0)
+            holds |= (start <= event.onset) & (event.end <= start + seconds) & (event.duration > 0)
+        touches = inside > 1e-9
+        seizure = holds | (touches & (inside >= self.seizure_share * seconds - 1e-9))
+        return seizure, touches & ~seizure
+
+
+@dataclass(frozen=True)
+class Windows:
+    """One row for each window, in the order of the corpus."""
+
+    recording: np.ndarray  # index of the entry
+    position: np.ndarray  # 0 for a recording's first window, 1 for its second, ...
+    copy: np.ndarray  # 0 for the window itself, 1 and up for augmented copies
+    start: np.ndarray  # in samples at the model's rate
+    start_s: np.ndarray
+    label: np.ndarray
+    borderline: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.recording)
+
+    def __getitem__(self, rows: np.ndarray) -> "Windows":
+        return Windows(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @staticmethod
+    def join(parts: Sequence["Windows"]) -> "Windows":
+        columns = ([getattr(part, field.name) for part in parts] for field in fields(Windows))
+        return Windows(*map(np.concatenate, columns))

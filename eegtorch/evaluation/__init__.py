@@ -1,0 +1,1 @@
+"""Metrics, event detection and scoring, figures and pages. Nothing here imports torch."""

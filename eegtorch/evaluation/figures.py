@@ -1,0 +1,190 @@
+"""Draws exhibits as PNG images, for the reports and TensorBoard alike."""
+
+import functools
+import io
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from eegtorch.exhibits import Bars, Curves, Excerpt, Exhibit, Heatmap, Scatter, Timeline, Traces
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#444444")
+_STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.titley": 1.0,
+    "axes.formatter.useoffset": False,
+    "font.size": 9,
+    "legend.fontsize": 8,
+    "text.parse_math": False,  # a name may hold a dollar sign
+}
+_MOST_LABELS = 32
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= 28 else name[:27] + "…"
+
+
+def _room(labels: Sequence[str]) -> float:
+    """The inches that the longest label takes."""
+    return 0.075 * max((len(_short(line)) for text in labels for line in text.split("\n")), default=0)
+
+
+def _axes(
+    figure: Figure, title: str, size: tuple[float, float], left: float = 0.75, bottom: float = 0.5
+) -> Axes:
+    """Margins are given in inches, since an automatic layout would draw everything twice."""
+    width, height = max(size[0] + left + 0.2, 0.085 * len(title)), size[1] + bottom + 0.4
+    figure.set_size_inches(width, height)
+    figure.suptitle(title, y=1 - 0.1 / height, fontsize=10)
+    return figure.add_axes((left / width, bottom / height, 1 - (left + 0.2) / width, size[1] / height))
+
+
+@functools.singledispatch
+def _draw(exhibit: Exhibit, figure: Figure) -> None:
+    raise TypeError(f"{type(exhibit).__name__} is no figure.")
+
+
+@_draw.register
+def _curves(exhibit: Curves, figure: Figure) -> None:
+    axes = _axes(figure, exhibit.title, (4.0, 2.7))
+    lines = [
+        axes.plot(x, y, linewidth=1.4, marker="." if len(x) <= 30 else None)[0]
+        for x, y in exhibit.series.values()
+    ]
+    axes.set(xlabel=exhibit.xlabel, ylabel=exhibit.ylabel)
+    axes.grid(alpha=0.2)
+    axes.legend(lines, map(_short, exhibit.series))
+
+
+@_draw.register
+def _scatter(exhibit: Scatter, figure: Figure) -> None:
+    axes = _axes(figure, exhibit.title, (4.0, 2.7))
+    dots = [axes.scatter(*xy, s=7, alpha=0.45, linewidths=0) for xy in exhibit.groups.values()]
+    for i, (x, y) in enumerate(exhibit.marked.values()):
+        fill = COLOURS[i % len(COLOURS)] if len(exhibit.marked) > 1 else "none"
+        size = 45 if len(x) < 50 else 16
+        dots.append(axes.scatter(x, y, s=size, facecolors=fill, edgecolors="black", linewidths=0.8))
+    axes.set(xlabel=exhibit.xlabel, ylabel=exhibit.ylabel)
+    axes.legend(dots, map(_short, [*exhibit.groups, *exhibit.marked]))
+
+
+@_draw.register
+def _bars(exhibit: Bars, figure: Figure) -> None:
+    names = list(exhibit.values)
+    axes = _axes(figure, exhibit.title, (3.6, max(1.2, 0.2 * len(names))), _room(names) + 0.3)
+    axes.barh(range(len(names)), list(exhibit.values.values()))
+    axes.set_yticks(range(len(names)), map(_short, names))
+    axes.set(xlabel=exhibit.xlabel, ylim=(len(names) - 0.4, -0.6))
+    axes.locator_params("x", nbins=5)
+
+
+@_draw.register
+def _heatmap(exhibit: Heatmap, figure: Figure) -> None:
+    values, (rows, columns) = exhibit.values, exhibit.values.shape
+    size = (min(max(3.2, 0.3 * columns), 7), min(max(2.4, 0.2 * rows), 6))
+    upright = _room(exhibit.columns) > size[0] / columns
+    bottom = 0.5 + upright * _room(exhibit.columns)
+    axes = _axes(figure, exhibit.title, size, _room(exhibit.rows) + 0.55, bottom)
+    top, signed = float(np.abs(values).max()) or 1, values.min() < 0
+    colours = {"cmap": "RdBu_r", "vmin": -top} if signed else {"cmap": "Blues", "vmin": 0}
+    image = axes.imshow(values, aspect="auto", interpolation="nearest", vmax=top, **colours)  # type: ignore[arg-type]
+    for axis, names in ((axes.yaxis, exhibit.rows), (axes.xaxis, exhibit.columns)):
+        step = -(-len(names) // _MOST_LABELS)
+        axis.set_ticks(range(0, len(names), step), map(_short, names[::step]))
+    axes.tick_params("x", labelrotation=90 * upright)
+    axes.set(xlabel=exhibit.xlabel, ylabel=exhibit.ylabel)
+    if max(rows, columns) > 8:
+        figure.colorbar(image, ax=axes, fraction=0.1, pad=0.03)
+        return
+    for (row, column), value in np.ndenumerate(values):
+        text = f"{value:,}" if values.dtype.kind == "i" else f"{value:.2f}"
+        ink = "white" if abs(value) > 0.6 * top else "black"
+        axes.text(column, row, text, ha="center", va="center", color=ink)
+
+
+@_draw.register
+def _traces(exhibit: Traces, figure: Figure) -> None:
+    """All in one set of axes, each trace filling its row, with its peak written beside it."""
+    rows = list(next(iter(exhibit.columns.values())))
+    size = (min(4.2 * len(exhibit.columns), 11), 0.5 * len(rows) + 0.2)
+    axes = _axes(figure, exhibit.title, size, _room(rows) + 0.3)
+    for i, (title, signals) in enumerate(exhibit.columns.items()):
+        colour = COLOURS[i % len(COLOURS)]
+        axes.text(i + 0.41, -0.6, _short(title), ha="center", color=colour, weight="bold")
+        for row, signal in enumerate(signals.values()):
+            peak = float(np.abs(signal - signal.mean()).max())
+            x = np.linspace(i, i + 0.82, len(signal))
+            axes.plot(x, row - 0.45 * (signal - signal.mean()) / (peak or 1), color=colour, lw=0.7)
+            axes.text(i + 0.83, row, f"±{peak:.3g}", va="center", fontsize=7, color="#555555")
+    axes.set(xlim=(-0.01, len(exhibit.columns)), ylim=(len(rows) - 0.5, -0.9), xticks=[])
+    axes.set_xlabel(f"{exhibit.seconds:.3g} s each")
+    axes.set_yticks(range(len(rows)), rows, fontsize=8)
+    axes.spines[:].set_visible(False)
+
+
+def _shade(axes: Axes, spans: Sequence[tuple[float, float]], unit: float = 1) -> Any:
+    bars = [(start / unit, (end - start) / unit) for start, end in spans]
+    where = axes.get_xaxis_transform()
+    return axes.broken_barh(bars, (0, 1), transform=where, color=COLOURS[1], alpha=0.2)
+
+
+def _thinned(t: np.ndarray, y: np.ndarray, points: int = 2000) -> tuple[np.ndarray, np.ndarray]:
+    """Each stretch's extremes, which look the same as all of its samples."""
+    if len(t) <= 2 * points:
+        return t, y
+    edges = np.linspace(0, len(t), points, endpoint=False).astype(int)
+    extremes = np.stack([np.minimum.reduceat(y, edges), np.maximum.reduceat(y, edges)], axis=1)
+    return t[edges].repeat(2), extremes.ravel()
+
+
+@_draw.register
+def _timeline(exhibit: Timeline, figure: Figure) -> None:
+    axes = _axes(figure, exhibit.title, (9.5, 2.0))
+    unit, name = (3600, "hours") if exhibit.duration > 3 * 3600 else (1, "seconds")
+    drawn = [
+        axes.plot(*_thinned(exhibit.time / unit, exhibit.raw), color="#bbbbbb", lw=0.6)[0],
+        axes.plot(*_thinned(exhibit.time / unit, exhibit.smoothed), color=COLOURS[0], lw=1)[0],
+        axes.axhline(exhibit.threshold, color="black", lw=0.6, linestyle="--"),
+        _shade(axes, exhibit.spans, unit),
+    ]
+    axes.set(xlim=(0, exhibit.duration / unit), ylim=(-0.02, 1.2), yticks=(0, 0.5, 1))
+    axes.set(xlabel=name, ylabel="seizure probability")
+    names = ("window", "smoothed", "threshold", "event")
+    axes.legend(drawn, names, ncols=4, loc="upper right", frameon=False, borderaxespad=0)
+
+
+@_draw.register
+def _excerpt(exhibit: Excerpt, figure: Figure) -> None:
+    names, values = exhibit.channels, np.ma.masked_invalid(exhibit.values)
+    axes = _axes(figure, exhibit.title, (9.5, max(1.4, 0.24 * len(names))), _room(names) + 0.3)
+    values = values - values.mean(1, keepdims=True)
+    gap = float(f"{2 * np.quantile(np.abs(values.filled(0)), 0.995):.2g}") or 1
+    t = exhibit.start + np.arange(values.shape[1]) / exhibit.sfreq
+    for row, signal in enumerate(values.filled(np.nan)):
+        axes.plot(*_thinned(t, row - signal / gap, 1000), color="#222222", lw=0.45)
+    _shade(axes, [exhibit.span])
+    axes.set(xlim=(t[0], t[-1]), ylim=(len(names) - 0.2, -0.8))
+    axes.set_xlabel(f"seconds; a row is {gap:g} µV high")
+    axes.set_yticks(range(len(names)), map(_short, names), fontsize=8)
+
+
+def render(exhibit: Exhibit) -> bytes:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        canvas = FigureCanvasAgg(figure := Figure(dpi=100))
+        _draw(exhibit, figure)
+        canvas.draw()
+    png = io.BytesIO()
+    Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(png, "png", compress_level=3)
+    return png.getvalue()

@@ -1,0 +1,71 @@
+"""Scores as rows of text, for the terminal and the reports."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+Rows = Sequence[Sequence[str]]
+"""A header, and the rows under it."""
+
+RATES = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc")
+SIMULATED = "SIMULATED DATA: these results say nothing about real EEG."
+
+
+def _undefined(value: float | None) -> bool:
+    return value is None or math.isnan(value)
+
+
+def number(value: Any, digits: int = 1) -> str:
+    return "n/a" if _undefined(value) else f"{value:.{digits}f}"
+
+
+def percent(value: Any) -> str:
+    return "n/a" if _undefined(value) else number(100 * value)
+
+
+def spread(mean: float, std: float, digits: int = 1) -> str:
+    return number(mean, digits) + ("" if _undefined(std) else f" ± {number(std, digits)}")
+
+
+def title(key: str) -> str:
+    return {"auc": "AUC", "f1": "F1"}.get(key, key.replace("_", " "))
+
+
+def class_scores(metrics: dict[str, Any]) -> Rows:
+    """The test scores of ``metrics.json``, with a column for windows and one for recordings."""
+    levels = {f"{level}s": metrics[level] for level in ("window", "recording") if level in metrics}
+
+    def cell(found: dict[str, Any], key: str) -> str:
+        low, high = found["intervals"][key]
+        return percent(found[key]) + ("" if _undefined(low) else f" ({percent(low)}–{percent(high)})")
+
+    header = ["% (95% interval)", *(f"{found['n']:,} {name}" for name, found in levels.items())]
+    rows = [[title(key), *(cell(found, key) for found in levels.values())] for key in RATES]
+    for name in metrics["classes"] if len(metrics["classes"]) > 2 else ():
+        shares = (percent(found["class_sensitivity"][name]) for found in levels.values())
+        rows.append([f"sensitivity for {name}", *shares])
+    return [header, *rows]
+
+
+def event_scores(scores: dict[str, Any]) -> Rows:
+    kinds = ("event", "sample")
+    rows = [
+        [f"{title(key)}, %", *(percent(scores[kind][key]) for kind in kinds)]
+        for key in ("sensitivity", "precision", "f1")
+    ]
+    alarms = (number(scores[kind]["false_alarms_per_day"]) for kind in kinds)
+    return [["SzCORE", "events", "seconds"], *rows, ["false alarms a day", *alarms]]
+
+
+def aligned(rows: Rows, left: int = 1) -> str:
+    """A plain table. The first ``left`` columns align left, and the others right."""
+    cells = [["".join(c if c.isprintable() else " " for c in cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if i < left else cell.rjust(width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in cells
+    )

@@ -1,0 +1,57 @@
+"""Features of every channel, joined or pooled into one vector a window."""
+
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+import torch
+from torch import Tensor
+
+from eegtorch.component import Component
+from eegtorch.features import safe
+from eegtorch.features.base import Features
+
+Pool = Literal["mean", "max", "min", "std"]
+Normalise = Literal["centre", "zscore"]
+
+_POOLS: dict[str, Callable[[Tensor], Tensor]] = {
+    "mean": lambda f: f.mean(-2),
+    "max": lambda f: f.amax(-2),
+    "min": lambda f: f.amin(-2),
+    "std": lambda f: safe.sqrt(safe.centre(f.mT).square().mean(-1)),
+}
+
+
+class Extractor(Component):
+    """(batch, channels, time) -> (batch, features).
+
+    Args:
+        normalise: Remove each window's mean, or also divide by its standard deviation.
+        pool: Reductions over channels. With none, the channels' features are concatenated.
+    """
+
+    def __init__(
+        self, features: Features, normalise: Normalise | None = None, pool: Sequence[Pool] = ()
+    ) -> None:
+        super().__init__()
+        self.features, self.normalise, self.pool = features, normalise, pool
+
+    @property
+    def learnable(self) -> bool:
+        return any(True for _ in self.parameters())
+
+    def names(self, channels: Sequence[str]) -> list[str]:
+        prefixes = self.pool or channels
+        if len(prefixes) == 1:
+            return list(self.features.feature_names)
+        return [f"{prefix}:{name}" for prefix in prefixes for name in self.features.feature_names]
+
+    def normalised(self, x: Tensor) -> Tensor:
+        if self.normalise is None:
+            return x
+        return safe.zscore(x) if self.normalise == "zscore" else safe.centre(x)
+
+    def forward(self, x: Tensor) -> Tensor:
+        features = self.features(self.normalised(x))
+        if self.pool:
+            return torch.cat([_POOLS[name](features) for name in self.pool], dim=-1)
+        return features.flatten(-2)

@@ -1,0 +1,160 @@
+"""From a recording to windows: channels, montage, rate and filters."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import conv1d, pad
+
+from eegtorch.component import Component
+from eegtorch.errors import InputError, listing, warn
+from eegtorch.features.filters import design_filter, resampler, torchaudio
+from eegtorch.io import montage as montages
+from eegtorch.io.montage import Derivation
+from eegtorch.io.recording import Rate, Recording
+from eegtorch.settings import Count, Positive
+
+Montage = Literal["bipolar", "average"]
+Read = Callable[[int, int], np.ndarray]
+"""(start, stop) -> (channels, stop - start) at the source's rate, NaN in gaps and outside it."""
+
+PIECE_SAMPLES = 2**22  # how much signal is in memory at once
+
+
+def amplitude(x: Tensor) -> Tensor:
+    """Peak-to-peak size of windows (batch, channels, time), averaged over channels.
+
+    A channel that varies by no more than rounding counts as 0, so a flat window gives exactly 0.
+    """
+    top, bottom = x.amax(-1), x.amin(-1)
+    span = top - bottom
+    return span.masked_fill(span <= 2e-6 * top.abs(), 0).mean(-1)
+
+
+def _fill_gaps(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    """Repeat the nearest real sample, so that a gap does not spread through the filters."""
+    real, gaps = np.flatnonzero(~missing), np.flatnonzero(missing)
+    if not real.size:
+        return np.zeros_like(values)
+    after = np.minimum(np.searchsorted(real, gaps), real.size - 1)
+    left, right = real[np.maximum(after - 1, 0)], real[after]
+    values[:, gaps] = values[:, np.where(gaps - left <= np.abs(right - gaps), left, right)]
+    return values
+
+
+class Cut(NamedTuple):
+    windows: Tensor  # (windows, channels, time)
+    amplitude: Tensor  # before filtering; 0 for a flat window, NaN for one that touches a gap
+
+
+class Preprocessor(Component):
+    """What a model expects of its input, and how to get that from any recording.
+
+    Args:
+        sfreq: The model's rate. Other rates are resampled to it.
+        window: Samples in a window, at that rate.
+        channels: The channels that the model was trained on.
+        named: Whether those are real names. If not, channels match by position.
+        any_channels: Whether other channels will do, because the model pools over them.
+    """
+
+    taps: Tensor
+
+    def __init__(
+        self,
+        sfreq: Rate,
+        window: Count,
+        channels: Sequence[str],
+        named: bool = True,
+        any_channels: bool = False,
+        montage: Montage | None = None,
+        highpass: Positive | None = None,
+        lowpass: Positive | None = None,
+        notch: Sequence[Positive] = (),
+    ) -> None:
+        super().__init__()
+        self.sfreq, self.window, self.channels = sfreq, window, list(channels)
+        self.named, self.any_channels, self.montage = named, any_channels, montage
+        taps = design_filter(sfreq, highpass, lowpass, notch)
+        self.register_buffer("taps", torch.tensor(taps, dtype=torch.float32), persistent=False)
+        self.margin = len(taps) // 2
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Reference and filter bare windows. Their end samples stand in for their surroundings."""
+        if self.montage == "average":
+            x = x - x.mean(-2, keepdim=True)
+        if not self.margin:
+            return x
+        padded = pad(x.reshape(-1, 1, x.shape[-1]), (self.margin, self.margin), mode="replicate")
+        return conv1d(padded, self.taps.view(1, 1, -1)).reshape(x.shape)
+
+    def select(self, recording: Recording, chosen: Sequence[str] | None = None) -> Derivation:
+        """The model's channels from a recording, or the ``chosen`` ones in their place."""
+        if chosen:
+            derivation = montages.derive(recording, chosen)
+            if self.montage == "bipolar" and not montages.are_bipolar(chosen):
+                derivation = self._match(derivation.source)
+            elif self.named and not montages.missing_channels(derivation.source, self.channels):
+                derivation = montages.derive(derivation.source, self.channels)
+        else:
+            derivation = self._match(recording)
+        if len(derivation.names) != len(self.channels) and not self.any_channels:
+            raise InputError(
+                f"{recording.name} gives {len(derivation.names)} channels "
+                f"({listing(derivation.names)}), but the model takes {len(self.channels)}. Choose "
+                "them with --channels (preprocess.channels in training), or train with "
+                "pool=[mean,max] for a model that takes any number."
+            )
+        return derivation.average_referenced() if self.montage == "average" else derivation
+
+    def _match(self, recording: Recording) -> Derivation:
+        if self.named and recording.named:
+            if not (self.any_channels and montages.missing_channels(recording, self.channels)):
+                return montages.derive(recording, self.channels)
+            if self.montage == "bipolar":
+                return montages.derive(recording, montages.bipolar_channels(recording))
+        elif self.named and not self.any_channels and len(recording.signals) == len(self.channels):
+            warn(
+                f"{recording.name} has no channel names; taking its channels to be "
+                f"{listing(self.channels)}, in that order."
+            )
+        eeg = recording.eeg()
+        return Derivation(eeg, eeg.channels)
+
+    def lookahead(self, sfreq: float) -> int:
+        """Source samples past a window's ends that can affect it, directly or by filling a gap."""
+        step = resampler(sfreq, self.sfreq)
+        return 2 * (step.reach + math.ceil(self.margin * step.down / step.up))
+
+    def cut(self, read: Read, sfreq: float, starts: np.ndarray) -> Cut:
+        """The windows at ``starts`` (samples at the model's rate), filtered in their context."""
+        step, slack = resampler(sfreq, self.sfreq), self.lookahead(sfreq) // 2
+        first, last = int(starts.min()), int(starts.max()) + self.window
+        start, stop = step.source(first - self.margin, last + self.margin)
+        raw = read(start - slack, stop + slack)
+        in_gap = np.zeros(len(starts), bool)
+        if np.isnan(raw.min()):
+            missing = np.isnan(raw).any(axis=0)
+            before = np.concatenate([[0], np.cumsum(missing)])
+            left = starts * step.down // step.up - (start - slack)
+            right = -(-(starts + self.window) * step.down // step.up) - (start - slack)
+            in_gap = before[right] > before[left]
+            raw = _fill_gaps(raw, missing)
+        x = torch.from_numpy(raw[:, slack : raw.shape[1] - slack])
+        x = step(x, first - self.margin, last + self.margin)
+
+        def windows_of(signal: Tensor, origin: int) -> Tensor:
+            views = np.lib.stride_tricks.sliding_window_view(signal.numpy(), self.window, axis=1)
+            return torch.from_numpy(np.ascontiguousarray(views.transpose(1, 0, 2)[starts - origin]))
+
+        windows = windows_of(x, first - self.margin)
+        size = amplitude(windows).masked_fill(torch.from_numpy(in_gap), math.nan)
+        if self.margin:
+            # In float64, because the rounding of an FFT depends on where the piece was cut.
+            convolve, taps = torchaudio().functional.fftconvolve, self.taps.cpu().double()
+            filtered = [convolve(channel.double(), taps, mode="full").float() for channel in x]
+            windows = windows_of(torch.stack(filtered), first - 2 * self.margin)
+        return Cut(windows, size)

@@ -1,0 +1,126 @@
+"""Selection, compression, standardising and PCA of features, fitted on training windows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Literal
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from eegtorch.component import Component
+from eegtorch.errors import InputError, unknown
+from eegtorch.exhibits import Curves, Exhibit, Heatmap
+from eegtorch.features import safe
+from eegtorch.settings import Count, Natural, Settings
+
+Transform = Literal["asinh", "log"]
+
+
+class Scaler(Component):
+    """(batch, features) -> (batch, scaled features). ``Scaling.fit`` makes one."""
+
+    index: Tensor
+    floor: Tensor
+    mean: Tensor
+    scale: Tensor
+    axes: Tensor
+    eigenvalues: Tensor
+
+    def __init__(
+        self, names: Sequence[str], transform: Transform | None = None, components: Natural = 0
+    ) -> None:
+        super().__init__()
+        self.inputs, self.transform, self.components = list(names), transform, components
+        self.names = [f"PC{i + 1}" for i in range(components)] or self.inputs
+        self.register_buffer("index", torch.zeros(len(names), dtype=torch.long))
+        self.register_buffer("floor", torch.zeros(len(names)))
+        self.register_buffer("mean", torch.zeros(len(names)))
+        self.register_buffer("scale", torch.ones(len(names)))
+        self.register_buffer("axes", torch.zeros(len(names), components))
+        self.register_buffer("eigenvalues", torch.zeros(len(names) if components else 0))
+
+    def compress(self, x: Tensor) -> Tensor:
+        if self.transform == "asinh":
+            return x.asinh()
+        if self.transform == "log":  # a floor of 0 marks a signed feature, which stays as it is
+            return torch.where(self.floor > 0, safe.log(x.clamp(min=0) + self.floor), x)
+        return x
+
+    def forward(self, x: Tensor) -> Tensor:
+        z = (self.compress(x.index_select(-1, self.index)) - self.mean) / self.scale
+        return z @ self.axes if self.components else z
+
+    def unscale(self, z: Tensor) -> Tensor:
+        """Scaled values back in the features' own units. Principal components stay as they are."""
+        if self.components:
+            return z
+        x = z * self.scale + self.mean
+        if self.transform == "log":
+            return torch.where(self.floor > 0, x.exp() - self.floor, x)
+        return x.sinh() if self.transform == "asinh" else x
+
+    def exhibits(self) -> list[Exhibit]:
+        if not self.components:
+            return []
+        values = self.eigenvalues.numpy()
+        ranks, kept = np.arange(1, len(values) + 1), self.components
+        scree = {"all": (ranks, values), "kept": (ranks[:kept], values[:kept])}
+        loadings = self.axes.numpy() * np.sqrt(values[:kept])
+        return [
+            Curves("PCA scree plot", "component", "eigenvalue", scree),
+            Heatmap("PCA loadings", loadings, self.inputs, self.names),
+        ]
+
+
+def _matches(name: str, patterns: Sequence[str]) -> bool:
+    """Whether a pattern fits the name, with or without its channel."""
+    return any(fnmatchcase(form, p) for p in patterns for form in (name, name.rpartition(":")[2]))
+
+
+@dataclass(frozen=True)
+class Scaling(Settings):
+    """``select`` and ``drop`` take names or wildcards. PCA is of the correlation matrix."""
+
+    select: Sequence[str] | None = None
+    drop: Sequence[str] = ()
+    transform: Transform | None = None
+    components: Count | None = None
+
+    def columns(self, names: Sequence[str]) -> list[int]:
+        for pattern in self.select or ():
+            if not any(_matches(name, [pattern]) for name in names):
+                raise unknown("feature", pattern, names)
+        kept = [
+            i
+            for i, name in enumerate(names)
+            if _matches(name, self.select or ["*"]) and not _matches(name, self.drop)
+        ]
+        if len(kept) < (self.components or 1):
+            raise InputError(
+                f"Scaling needs {self.components or 1} features, but {len(kept)} are selected. "
+                "Select more, or lower scaling.components."
+            )
+        return kept
+
+    def fit(self, features: Tensor, names: Sequence[str]) -> Scaler:
+        columns = self.columns(names)
+        scaler = Scaler([names[i] for i in columns], self.transform, self.components or 0)
+        scaler.index.copy_(torch.tensor(columns))
+        x = features[:, scaler.index]
+        if self.transform == "log":  # the floor follows each feature's own size
+            typical = x.masked_fill(x <= 0, torch.nan).nanmedian(0).values.nan_to_num(0)
+            scaler.floor.copy_(1e-3 * typical * (x.amin(0) >= 0))
+        x = scaler.compress(x).double()
+        mean, spread = x.mean(0), x.std(0)
+        constant = spread <= 1e-6 * mean.abs()
+        scaler.mean.copy_(mean)
+        scaler.scale.copy_(torch.where(constant, mean.abs().masked_fill(mean == 0, 1), spread))
+        if self.components:
+            z = (x - mean) / scaler.scale
+            values, vectors = torch.linalg.eigh(z.T @ z / (len(z) - 1))
+            axes = vectors.flip(1)[:, : self.components]
+            scaler.axes.copy_(axes * axes.gather(0, axes.abs().argmax(0, keepdim=True)).sign())
+            scaler.eigenvalues.copy_(values.flip(0).clamp(min=0))
+        return scaler

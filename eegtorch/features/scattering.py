@@ -1,0 +1,186 @@
+"""Shift-invariant wavelet features: the stationary transform, and a second-order stage.
+
+Both are built from convolutions and arithmetic alone, so they export and run on any device.
+"""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import avg_pool1d, conv1d
+
+from eegtorch.exhibits import Curves, Exhibit
+from eegtorch.features import safe
+from eegtorch.features.base import Features, require_length
+from eegtorch.features.filterbank import FilterBank, LatticeFilterBank
+from eegtorch.features.statistics import Bands, Summary
+from eegtorch.features.wavelets import Level
+from eegtorch.settings import between
+
+_TOP = 0.42  # the highest band's centre, in cycles a sample
+_SPANS = (1, 2, 4)  # of the second-order stage, in multiples of the envelope's own time scale
+
+Measure = Literal["amplitude", "burstiness", "modulation", "comodulation", "harmonic"]
+
+
+def _mirrored(x: Tensor, samples: int) -> Tensor:
+    """Reflect ``samples`` more onto each end, however short ``x`` is."""
+    if samples <= 0:
+        return x
+    n = x.shape[-1]
+    index = torch.arange(-samples, n + samples, device=x.device) % (2 * n - 2)
+    return x.index_select(-1, torch.minimum(index, 2 * n - 2 - index))
+
+
+def _for_filter(x: Tensor, span: int) -> Tensor:
+    """Extend ``x`` only as far as it takes for a filter to keep three quarters of its length."""
+    return _mirrored(x, span // 2 - x.shape[-1] // 8)
+
+
+class StationaryFeatures(Features):
+    """Statistics of the details of the undecimated wavelet transform, ``S1`` to ``S<level>``."""
+
+    def __init__(
+        self,
+        wavelet: str = "haar",
+        level: Level = 7,
+        stats: Sequence[str] = ("mean_abs", "crest", "kurtosis", "skewness", "asymmetry"),
+        learnable: bool = False,
+    ) -> None:
+        super().__init__()
+        self.level = level
+        self.bank = LatticeFilterBank(wavelet) if learnable else FilterBank(wavelet)
+        self.summary = Summary([f"S{depth}" for depth in range(1, level + 1)], stats)
+        self.feature_names = self.summary.names
+        self.differentiable = self.summary.differentiable
+
+    def details(self, x: Tensor) -> list[Tensor]:
+        low, high = (taps.flip(0) for taps in self.bank(x)[:2])
+        x, found = x - x[..., :1], []
+        for depth in range(self.level):
+            step = 2**depth
+            x = _for_filter(x, (len(low) - 1) * step + 1)
+            n = x.shape[-1] - (len(low) - 1) * step
+            shifted = torch.stack([x[..., k * step : k * step + n] for k in range(len(low))], -2)
+            x, detail = (low[:, None] * shifted).sum(-2), (high[:, None] * shifted).sum(-2)
+            found.append(detail)
+        return found
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = require_length(x, 32, "the stationary transform", "other features")
+        return self.summary(Bands(self.details(x)))
+
+    def learned(self, sfreq: float) -> list[Exhibit]:
+        return self.bank.learned(sfreq)
+
+    def export_obstacle(self) -> str | None:
+        return self.summary.export_obstacle
+
+
+def _morlets(per_octave: int) -> np.ndarray:
+    """(real and imaginary, three octaves of bands, taps). Neighbours cross at half power."""
+    centres = _TOP * 2 ** (-np.arange(3 * per_octave) / per_octave)
+    ratio = 2 ** (-1 / per_octave)
+    widths = np.sqrt(np.log(2)) * (1 + ratio) / (1 - ratio) / (2 * np.pi * centres)
+    t = np.arange(-(half := round(3.5 * widths.max())), half + 1)
+    envelope = np.exp(-0.5 * (t / widths[:, None]) ** 2)
+    envelope /= envelope.sum(1, keepdims=True)
+    waves = envelope * np.exp(2j * np.pi * centres[:, None] * t)
+    waves -= envelope * waves.sum(1, keepdims=True)  # no response to a constant
+    return 2 * np.stack([waves.real, waves.imag])
+
+
+def _modulation(envelope: Tensor, scale: int) -> list[Tensor]:
+    """Haar details of the envelope, as shares of its mean: a second scattering stage."""
+    found, mean = [], envelope.mean(-1)
+    for span in _SPANS:
+        block = max(1, min(span * scale, envelope.shape[-1] // 4))
+        smooth = avg_pool1d(envelope, block, max(1, block // 2))
+        found.append(safe.divide((smooth[..., 2:] - smooth[..., :-2]).abs().mean(-1), mean))
+    return found
+
+
+class Scattering(Features):
+    """Morlet bands ``M1`` (highest) and up, their envelopes, and their ties to the octave below.
+
+    Args:
+        measures: 'amplitude' is the envelope's mean, and 'burstiness' its standard deviation over
+            that. 'modulation' is how much it changes at three time scales. 'comodulation' is its
+            correlation with the envelope an octave below. 'harmonic' is how the band's phase locks
+            to twice the phase there (Mallat, Zhang and Rochette 2020), which tells wave shapes
+            apart that have the same spectrum.
+    """
+
+    waves: Tensor
+    halver: Tensor
+
+    def __init__(
+        self,
+        per_octave: Annotated[int, between(1, 16)] = 4,
+        octaves: Annotated[int, between(2, 16)] = 7,
+        measures: Sequence[Measure] = ("amplitude", "burstiness", "comodulation", "harmonic"),
+    ) -> None:
+        super().__init__()
+        self.per_octave, self.octaves, self.measures = per_octave, octaves, measures
+        t = np.arange(-15, 16)
+        halver = np.sinc(t / 2) * np.kaiser(len(t), 7)
+        self.register_buffer("waves", torch.tensor(_morlets(per_octave)), persistent=False)
+        self.register_buffer("halver", torch.tensor(halver / halver.sum()), persistent=False)
+        parts = {"modulation": [f"modulation{span}" for span in _SPANS]}
+        parts["harmonic"] = ["harmonic_cos", "harmonic_sin"]
+        stats = [name for measure in measures for name in parts.get(measure, [measure])]
+        bands = range(1, per_octave * octaves + 1)
+        self.feature_names = [f"M{band}_{stat}" for band in bands for stat in stats]
+
+    def _measure(self, z: Tensor) -> Tensor:
+        """(windows, 2, bands, time) -> (windows, bands of all but the last octave, measures)."""
+        q, (re, im) = self.per_octave, z.unbind(1)
+        envelope = safe.sqrt(re.square() + im.square())
+        mean = envelope.mean(-1)
+        swing = envelope - mean[..., None]
+        spread = safe.sqrt(swing.square().mean(-1))
+        columns = []
+        for measure in self.measures:
+            if measure == "amplitude":
+                columns.append(mean[:, :-q])
+            elif measure == "burstiness":
+                columns.append(safe.divide(spread, mean)[:, :-q])
+            elif measure == "modulation":
+                columns += _modulation(envelope[:, :-q], 4 * q)
+            elif measure == "comodulation":
+                covariance = (swing[:, :-q] * swing[:, q:]).mean(-1)
+                columns.append(safe.divide(covariance, spread[:, :-q] * spread[:, q:]))
+            else:
+                a, b, size = re[:, q:], im[:, q:], envelope[:, q:]
+                cos, sin = safe.divide(a * a - b * b, size), safe.divide(2 * a * b, size)
+                rms = safe.sqrt(mean.square() + spread.square())
+                for product in (
+                    re[:, :-q] * cos + im[:, :-q] * sin,
+                    im[:, :-q] * cos - re[:, :-q] * sin,
+                ):
+                    columns.append(safe.divide(product.mean(-1), rms[:, :-q] * rms[:, q:]))
+        return torch.stack(columns, dim=-1)
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = require_length(x, 32, "scattering", "other features")
+        signal, found = safe.centre(x.reshape(-1, 1, x.shape[-1])), []
+        waves, halver = self.waves.to(x.dtype), self.halver.to(x.dtype).view(1, 1, -1)
+        for depth in range(self.octaves - 1):  # each at half the rate of the one before
+            if depth:
+                signal = conv1d(_mirrored(signal, halver.shape[-1] // 2), halver, stride=2)
+                signal = _mirrored(signal, 2) if signal.shape[-1] < 8 else signal
+                waves = waves[:, -2 * self.per_octave :]
+            z = conv1d(_for_filter(signal, waves.shape[-1]), waves.flatten(0, 1)[:, None])
+            found.append(self._measure(z.to(x.dtype).unflatten(1, waves.shape[:2])))
+        return torch.cat(found, dim=1).reshape(*x.shape[:-1], len(self.feature_names))
+
+    def exhibits(self, examples: dict[str, Tensor], sfreq: float) -> list[Exhibit]:
+        columns = [i for i, name in enumerate(self.feature_names) if name.endswith("_amplitude")]
+        if not columns:
+            return []
+        hertz = _TOP * sfreq * 2 ** (-np.arange(len(columns)) / self.per_octave)
+        series = {name: (hertz, safe.log(self(x)[columns]).numpy()) for name, x in examples.items()}
+        title = "Morlet bands of one window of each class (M1 is the highest)"
+        return [Curves(title, "Hz", "log amplitude", series)]

@@ -1,0 +1,1 @@
+"""LightningModules that fit a network to features: one family a file."""

@@ -1,0 +1,91 @@
+"""An RBF network evolved by differential evolution (Dehuri, Jagadev and Cho 2013)."""
+
+from typing import Annotated, NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import one_hot
+
+from eegtorch.models.base import Iterative
+from eegtorch.models.rbf import LEAST_SQUARES_SHARPNESS, radius
+from eegtorch.networks.base import squared_distances
+from eegtorch.networks.kernel import KernelNetwork
+from eegtorch.settings import Count, Positive, Probability, between, checked
+
+
+class Networks(NamedTuple):
+    """A whole population, decoded. The first axis is the individual."""
+
+    centres: Tensor
+    spreads: Tensor
+    weights: Tensor
+    bias: Tensor
+    error: Tensor
+
+
+def trial_vectors(population: Tensor, mutation: float, crossover: float) -> Tensor:
+    """DE/rand/1/bin for (individuals, genes)."""
+    size, genes = population.shape
+    device = population.device
+    others = torch.rand(size, size, device=device).fill_diagonal_(-1).topk(3).indices
+    base, a, b = population[others].unbind(1)
+    donors = base + mutation * (a - b)  # eq. 4
+    forced = one_hot(torch.randint(genes, (size,), device=device), genes).bool()
+    return torch.where(forced | (torch.rand_like(donors) <= crossover), donors, population)  # eq. 5
+
+
+class DifferentialEvolutionRBF(Iterative):
+    """An individual holds centres, spreads and bias. One epoch is one generation."""
+
+    max_examples = 50_000
+    network: KernelNetwork
+    genes: Tensor
+    errors: Tensor
+
+    @checked
+    def __init__(
+        self,
+        kernels: Count = 5,
+        population: Annotated[int, between(4, 10_000)] = 50,
+        mutation: Positive = 0.2,
+        crossover: Probability = 0.5,
+        epochs: Count = 100,
+    ) -> None:
+        super().__init__(epochs)
+        self.kernels, self.population = kernels, population
+        self.mutation, self.crossover = mutation, crossover
+
+    def build(self, x: Tensor, y: Tensor, classes: int) -> KernelNetwork:
+        shape = (self.population, self.kernels)
+        centres = x[torch.randint(len(x), shape)].flatten(1)
+        spreads = radius(x) * (0.25 + 2 * torch.rand(shape))
+        bias = torch.rand(self.population, classes).softmax(1)
+        self.register_buffer("genes", torch.cat([centres, spreads, bias], dim=1))
+        self.register_buffer("errors", self.evaluate(self.genes, x, y).error)
+        return KernelNetwork(x.shape[1], classes, self.kernels, LEAST_SQUARES_SHARPNESS)
+
+    def evaluate(self, genes: Tensor, x: Tensor, y: Tensor) -> Networks:
+        """Snap the centres, solve for the weights and measure the error, for all at once."""
+        cut = self.kernels * x.shape[1]
+        free, spreads, bias = genes.tensor_split([cut, cut + self.kernels], dim=1)
+        centres = x[squared_distances(free.reshape(-1, x.shape[1]), x).argmin(1)]
+        distances = squared_distances(centres, x).unflatten(0, (len(genes), self.kernels))
+        spreads = spreads.abs().clamp(min=1e-3)
+        phi = (-distances / spreads[..., None].square()).exp().double()  # (individuals, kernels, n)
+        targets = one_hot(y, bias.shape[1]).double() - bias[:, None]
+        weights = torch.linalg.pinv(phi @ phi.mT, rtol=1e-8, hermitian=True) @ (phi @ targets)
+        error = (phi.mT @ weights - targets).square().mean((1, 2))  # eq. 3
+        return Networks(centres.unflatten(0, distances.shape[:2]), spreads, weights, bias, error)
+
+    def iterate(self, x: Tensor, y: Tensor) -> None:
+        trials = trial_vectors(self.genes, self.mutation, self.crossover)
+        errors = self.evaluate(trials, x, y).error
+        better = errors <= self.errors  # eq. 6
+        self.genes[better], self.errors[better] = trials[better], errors[better]
+
+        best = self.evaluate(self.genes[self.errors.argmin()][None], x, y)
+        self.network.centres.copy_(best.centres[0])
+        self.network.log_spread.copy_(best.spreads[0].log())
+        self.network.weight.copy_(best.weights[0])
+        self.network.bias.copy_(best.bias[0])
+        self.record({"de_fitness/best": float(self.errors.min()), "de_fitness/mean": float(self.errors.mean())})

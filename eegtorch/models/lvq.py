@@ -1,0 +1,118 @@
+"""Learning vector quantisation by Kohonen's rules (Jahankhani and Kodogiannis 2008), and GLVQ."""
+
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import one_hot
+
+from eegtorch.features import safe
+from eegtorch.jit import compiled
+from eegtorch.models.base import Iterative
+from eegtorch.models.gradient import GradientClassifier
+from eegtorch.networks.prototypes import Prototypes
+from eegtorch.settings import Count, Positive, Share, checked
+
+
+@compiled
+def kohonen_steps(
+    prototypes: np.ndarray,
+    x: np.ndarray,
+    y: np.ndarray,
+    order: np.ndarray,
+    rates: np.ndarray,
+    per_class: int,
+    pairwise: bool,
+    window: float,
+    epsilon: float,
+) -> None:
+    """Show the examples in ``order``, moving ``prototypes`` (prototypes, features) after each.
+
+    LVQ1 moves the nearest alone. The ``pairwise`` rules move the nearest two: LVQ2.1 with an
+    ``epsilon`` of 0, and LVQ3 otherwise. Each step depends on the one before, so this is a
+    compiled loop and not tensor code.
+    """
+    edge = ((1 - window) / (1 + window)) ** 2  # eq. 16, for squared distances
+    for step in range(len(order)):
+        i = order[step]
+        first, second, near, far = 0, 0, np.inf, np.inf
+        for p in range(len(prototypes)):
+            distance = 0.0
+            for f in range(x.shape[1]):
+                distance += (x[i, f] - prototypes[p, f]) ** 2
+            if distance < near:
+                first, second, near, far = p, first, distance, near
+            elif distance < far:
+                second, far = p, distance
+        first_right, second_right = first // per_class == y[i], second // per_class == y[i]
+        pull = rates[step] if first_right else -rates[step]
+        if not pairwise:
+            pulls = (pull, 0.0)
+        elif first_right and second_right:
+            pulls = (epsilon * pull, epsilon * pull)
+        elif first_right != second_right and near > edge * far:
+            pulls = (pull, -pull)
+        else:
+            continue
+        for f in range(x.shape[1]):
+            prototypes[first, f] += pulls[0] * (x[i, f] - prototypes[first, f])
+            prototypes[second, f] += pulls[1] * (x[i, f] - prototypes[second, f])
+
+
+class LVQ(Iterative):
+    """An epoch is ``passes`` passes over the data. The rate falls linearly to zero over all.
+
+    Args:
+        window: The width of the zone around the mid-plane in which LVQ2.1 and LVQ3 act.
+        epsilon: LVQ3's share of the rate for two prototypes that are both right.
+    """
+
+    network: Prototypes
+
+    @checked
+    def __init__(
+        self,
+        rule: Literal["lvq1", "lvq2.1", "lvq3"] = "lvq2.1",
+        per_class: Count = 4,
+        learning_rate: Share = 0.02,
+        window: Share = 0.25,
+        epsilon: Share = 0.2,
+        epochs: Count = 30,
+        passes: Count = 1,
+        patience: Count | None = None,
+    ) -> None:
+        super().__init__(epochs, patience)
+        self.per_class, self.learning_rate, self.passes = per_class, learning_rate, passes
+        self.rule = (rule != "lvq1", window, epsilon if rule == "lvq3" else 0.0)
+
+    def build(self, x: Tensor, y: Tensor, classes: int) -> Prototypes:
+        return Prototypes(x.shape[1], classes, self.per_class).place(x, y)
+
+    def iterate(self, x: Tensor, y: Tensor) -> None:
+        order = torch.cat([torch.randperm(len(x)) for _ in range(self.passes)]).numpy()
+        done = (self.current_epoch + np.arange(len(order)) / len(order)) / self.epochs
+        prototypes = self.network.prototypes.detach().cpu()
+        arrays = (prototypes.flatten(0, 1).numpy(), x.cpu().numpy(), y.cpu().numpy())
+        kohonen_steps(*arrays, order, self.learning_rate * (1 - done), self.per_class, *self.rule)
+        self.network.prototypes.copy_(prototypes)
+
+
+class GLVQ(GradientClassifier):
+    """Generalised LVQ (Sato and Yamada 1996): descent on a sigmoid of the relative distance."""
+
+    network: Prototypes
+
+    @checked
+    def __init__(self, per_class: Count = 4, slope: Positive = 5.0, **training: Any) -> None:
+        super().__init__(**training)
+        self.per_class, self.slope = per_class, slope
+
+    def build(self, x: Tensor, y: Tensor, classes: int) -> Prototypes:
+        return Prototypes(x.shape[1], classes, self.per_class).place(x, y)
+
+    def loss(self, x: Tensor, y: Tensor) -> Tensor:
+        distances = self.network.class_distances(x)
+        right = distances.gather(1, y[:, None])[:, 0]
+        wrong = distances.masked_fill(one_hot(y, distances.shape[1]).bool(), torch.inf).amin(1)
+        return torch.sigmoid(self.slope * safe.divide(right - wrong, right + wrong)).mean()

@@ -1,0 +1,65 @@
+"""The multilayer perceptron, its variant with skipping connections, and Elman's network.
+
+Subasi 2007; Alkan, Koklukaya and Subasi 2005; Kharat and Dudul.
+"""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from torch import Tensor
+
+from eegtorch.models.gradient import GradientClassifier
+from eegtorch.networks.perceptron import Activation, ElmanNetwork, Neural, Output, Perceptron
+from eegtorch.settings import Count, Share, checked
+
+
+class NeuralClassifier(GradientClassifier):
+    network: Neural
+
+    @checked
+    def __init__(
+        self,
+        activation: Activation = "tanh",
+        output: Output = "softmax",
+        criterion: Literal["cross_entropy", "squared_error"] = "cross_entropy",
+        **training: Any,
+    ) -> None:
+        super().__init__(**training)
+        self.activation, self.output, self.criterion = activation, output, criterion
+
+    def loss(self, x: Tensor, y: Tensor) -> Tensor:
+        if self.criterion == "squared_error":
+            return self.network.squared_error(x, y)
+        return super().loss(x, y)
+
+
+class MLP(NeuralClassifier):
+    """With ``skip``, this is the generalised feed-forward network."""
+
+    @checked
+    def __init__(
+        self,
+        hidden: Sequence[Count] = (32,),
+        skip: bool = False,
+        single_output: bool = False,
+        dropout: Share = 0.0,
+        **training: Any,
+    ) -> None:
+        super().__init__(**training)
+        self.hidden, self.skip = hidden, skip
+        self.single_output, self.dropout = single_output, dropout
+
+    def build(self, x: Tensor, y: Tensor, classes: int) -> Perceptron:
+        shape = (x.shape[1], classes, self.hidden, self.activation, self.output)
+        return Perceptron(*shape, self.skip, self.single_output, self.dropout)
+
+
+class Elman(NeuralClassifier):
+    @checked
+    def __init__(self, hidden: Count = 18, steps: Count = 3, **training: Any) -> None:
+        super().__init__(**training)
+        self.hidden, self.steps = hidden, steps
+
+    def build(self, x: Tensor, y: Tensor, classes: int) -> ElmanNetwork:
+        shape = (x.shape[1], classes, self.hidden, self.steps)
+        return ElmanNetwork(*shape, self.activation, self.output)

@@ -1,0 +1,51 @@
+"""The interface of every network, and what several of them share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from eegtorch.component import Component
+from eegtorch.exhibits import Exhibit, Scatter
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Scaled training features, for figures."""
+
+    x: Tensor
+    y: Tensor
+    names: Sequence[str]
+    classes: Sequence[str]
+    unscale: Callable[[Tensor], Tensor]
+
+    def scatter(self, title: str, marked: dict[str, Tensor]) -> Scatter:
+        """The examples and some other points, on the examples' first two principal axes."""
+        mean = self.x.mean(0)
+        axes = torch.linalg.svd(self.x - mean, full_matrices=False).Vh[:2].T
+
+        def project(points: Tensor) -> tuple:
+            flat = torch.nn.functional.pad((points - mean) @ axes, (0, 2 - axes.shape[1]))
+            return tuple(flat.detach().numpy().T)
+
+        groups = {name: project(self.x[self.y == i]) for i, name in enumerate(self.classes)}
+        points = {name: project(part) for name, part in marked.items()}
+        return Scatter(title, "principal axis 1", "principal axis 2", groups, points)
+
+
+class Network(Component):
+    """(batch, features) -> log-probabilities (batch, classes)."""
+
+    def diagnostics(self, x: Tensor) -> dict[str, float]:
+        """Numbers worth a curve in TensorBoard."""
+        return {}
+
+    def exhibits(self, sample: Sample) -> list[Exhibit]:
+        return []
+
+
+def squared_distances(x: Tensor, points: Tensor) -> Tensor:
+    """(..., n, features) and (..., m, features) -> (..., n, m)."""
+    lengths = x.square().sum(-1, keepdim=True) + points.square().sum(-1).unsqueeze(-2)
+    return (lengths - 2 * x @ points.mT).clamp(min=0)

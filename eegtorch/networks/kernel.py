@@ -1,0 +1,49 @@
+"""A weighted sum of Gaussian kernels: the RBF networks and the support vector machine."""
+
+import torch
+from torch import Tensor, nn
+
+from eegtorch.exhibits import Exhibit
+from eegtorch.networks.base import Network, Sample, squared_distances
+from eegtorch.settings import Count, Positive
+
+
+class KernelNetwork(Network):
+    """Outputs are Σ w exp(−‖x − m‖²/σ²) + b; probabilities the softmax of ``sharpness`` times them."""
+
+    def __init__(
+        self,
+        inputs: Count,
+        classes: Count,
+        centres: Count,
+        sharpness: Positive = 1.0,
+        centre_name: str = "centres",
+    ) -> None:
+        super().__init__()
+        self.sharpness, self.centre_name = sharpness, centre_name
+        self.centres = nn.Parameter(torch.zeros(centres, inputs))
+        self.log_spread = nn.Parameter(torch.zeros(centres))
+        self.weight = nn.Parameter(torch.zeros(centres, classes))
+        self.bias = nn.Parameter(torch.zeros(classes))
+
+    def kernels(self, x: Tensor) -> Tensor:
+        return (-squared_distances(x, self.centres) * (-2 * self.log_spread).exp()).exp()
+
+    def outputs(self, x: Tensor) -> Tensor:
+        return self.kernels(x) @ self.weight + self.bias
+
+    def forward(self, x: Tensor) -> Tensor:
+        return (self.sharpness * self.outputs(x).to(x.dtype)).log_softmax(-1)
+
+    def pruned(self) -> "KernelNetwork":
+        """The same function without the centres that have no weight."""
+        used = self.weight.ne(0).any(1)
+        used[0] |= ~used.any()
+        network = KernelNetwork(**self.arguments | {"centres": int(used.sum())})
+        state = self.state_dict()
+        network.load_state_dict({k: v if k == "bias" else v[used] for k, v in state.items()})
+        return network
+
+    def exhibits(self, sample: Sample) -> list[Exhibit]:
+        title = f"{len(self.centres)} {self.centre_name} among the training examples"
+        return [sample.scatter(title, {self.centre_name: self.centres})]

@@ -1,0 +1,48 @@
+"""The nearest-prototype classifier behind LVQ and GLVQ."""
+
+import torch
+from torch import Tensor, nn
+
+from eegtorch.exhibits import Exhibit, Heatmap
+from eegtorch.networks.base import Network, Sample, squared_distances
+from eegtorch.settings import Count
+
+
+class Prototypes(Network):
+    """A class's probability falls with the fourth power of the distance to its nearest prototype."""
+
+    def __init__(self, inputs: Count, classes: Count, per_class: Count) -> None:
+        super().__init__()
+        self.prototypes = nn.Parameter(torch.zeros(classes, per_class, inputs))
+
+    @torch.no_grad()
+    def place(self, x: Tensor, y: Tensor) -> "Prototypes":
+        """Start each class's prototypes with a few rounds of k-means on that class."""
+        for label, prototypes in enumerate(self.prototypes):
+            members = x[y == label]
+            drawn = torch.randperm(len(members))[torch.arange(len(prototypes)) % len(members)]
+            prototypes.copy_(members[drawn])
+            for _ in range(5):
+                nearest = squared_distances(members, prototypes).argmin(1)
+                counts = nearest.bincount(minlength=len(prototypes))[:, None]
+                sums = torch.zeros_like(prototypes).index_add_(0, nearest, members)
+                prototypes.copy_(torch.where(counts > 0, sums / counts, prototypes))
+        return self
+
+    def class_distances(self, x: Tensor) -> Tensor:
+        """The squared distance to each class's nearest prototype: (batch, classes)."""
+        distances = squared_distances(x, self.prototypes.flatten(0, 1)).to(x.dtype)
+        return distances.unflatten(-1, self.prototypes.shape[:2]).amin(-1)
+
+    def forward(self, x: Tensor) -> Tensor:
+        # Features are standardised, so the constant is small on their scale.
+        return (-2 * (self.class_distances(x) + 1e-3).log()).log_softmax(-1)
+
+    def exhibits(self, sample: Sample) -> list[Exhibit]:
+        marked = dict(zip((f"{c} prototypes" for c in sample.classes), self.prototypes, strict=True))
+        rows = [f"{c} {i + 1}" for c in sample.classes for i in range(self.prototypes.shape[1])]
+        values = self.prototypes.flatten(0, 1).detach().numpy()
+        return [
+            sample.scatter("Prototypes among the training examples", marked),
+            Heatmap("Prototypes, in scaled features", values, rows, sample.names),
+        ]
