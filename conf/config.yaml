@@ -58,7 +58,7 @@ hydra:
   run:
     dir: lightning_logs/${run_name:}
   sweep:
-    dir: lightning_logs/${sweep_name:}
+    dir: lightning_logs/${sweep_name:${hydra.overrides.task}}
     subdir: ${run_name:}
   job:
     name: eegtorch

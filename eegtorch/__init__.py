@@ -13,16 +13,16 @@ if TYPE_CHECKING:
     from eegtorch.checkpoint import load
     from eegtorch.features.wavelets import WaveletFeatures
     from eegtorch.io.reader import read
-    from eegtorch.prediction import Stream, predict
+    from eegtorch.prediction.api import Stream, predict
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "InputWarning", "Stream", "WaveletFeatures", "load", "predict", "read"]
 
 _HOMES = {
-    "Stream": "eegtorch.prediction",
+    "Stream": "eegtorch.prediction.api",
     "WaveletFeatures": "eegtorch.features.wavelets",
     "load": "eegtorch.checkpoint",
-    "predict": "eegtorch.prediction",
+    "predict": "eegtorch.prediction.api",
     "read": "eegtorch.io.reader",
 }
 

@@ -1,7 +1,7 @@
 """Modules that a checkpoint can rebuild from a class name and plain arguments."""
 
 import functools
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from torch import nn
 
@@ -31,7 +31,11 @@ class Component(nn.Module):
             init(*call.args, **call.kwargs)
             self.arguments = {k: v for k, v in call.arguments.items() if k != "self"}
 
-        cls.__init__ = remembering  # type: ignore[method-assign]
+        cls.__init__ = remembering  # type: ignore[assignment, method-assign]
+
+    def rebuilt(self, **changes: Any) -> Self:
+        """A new one, with some arguments changed."""
+        return type(self)(**self.arguments | changes)
 
     def export_obstacle(self) -> str | None:
         """What in this module ONNX cannot express, if anything."""

@@ -13,7 +13,7 @@ def compiled(function: F) -> F:
 
     numba caches beside the source or, if that is read-only, in the user's cache folder.
     """
-    options = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither is writable
@@ -22,5 +22,9 @@ def compiled(function: F) -> F:
 
 def helper(function: F) -> F:
     """A function that only compiled code calls."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    options: dict[str, Any] = {
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        "error_model": "numpy",
+    }
     return cast(F, numba.njit(**options)(function))

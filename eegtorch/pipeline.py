@@ -20,7 +20,9 @@ from eegtorch.settings import Count, NonNegative, Positive
 class Member(Component):
     """One fitted classifier. It has its own extractor only if it learnt its features."""
 
-    def __init__(self, scaler: Scaler, network: Network, extractor: Extractor | None = None) -> None:
+    def __init__(
+        self, scaler: Scaler, network: Network, extractor: Extractor | None = None
+    ) -> None:
         super().__init__()
         self.extractor, self.scaler, self.network = extractor, scaler, network
 

@@ -19,29 +19,42 @@ from eegtorch.errors import InputError, note
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """Yield a temporary path, which replaces ``path`` only if the block succeeds."""
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure to write into a message. Errors about other files pass through."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield partial
-        with partial.open("rb+") as file:
-            os.fsync(file.fileno())
-        partial.replace(path)
+        yield
     except OSError as error:
-        if error.strerror is None or (error.filename and not _within(error.filename, partial)):
+        name = Path(error.filename or path)
+        if error.strerror is None or not (
+            name in (path, *path.parents) or name.suffix == ".partial"
+        ):
             raise
         raise InputError(
             f"Could not write {path}: {error.strerror}. Earlier files are intact. "
             "Free some space or choose another folder, then run the command again."
         ) from error
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a temporary path, which replaces ``path`` only if the block succeeds."""
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield partial
+            with partial.open("rb+") as file:
+                os.fsync(file.fileno())
+            partial.replace(path)
     finally:
         if os.path.lexists(partial):
             partial.unlink()
 
 
-def _within(name: str, partial: Path) -> bool:
-    return Path(name) in (partial, *partial.parents)
+def remove_partials(folder: Path) -> None:
+    """Remove what killed jobs left half written. Only call it while no job writes there."""
+    for partial in folder.glob(".*.partial"):
+        partial.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:
@@ -79,6 +92,11 @@ def write_table(
         writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
         writer.writerow(map(as_text, header))
         writer.writerows(map(as_text, row) for row in rows)
+
+
+def natural_order(name: str) -> str:
+    """A sort key under which 'fold 2' comes before 'fold 10'."""
+    return re.sub(r"(?<![\d.])\d+", lambda match: match[0].zfill(12), name)
 
 
 def fingerprint(value: Any) -> str:

@@ -1,4 +1,4 @@
 _target_: eegtorch.data.splits.Everything
-validation: 0.15
+validation: 0.0
 by: subject
 fold: null

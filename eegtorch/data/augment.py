@@ -24,7 +24,9 @@ class Augmentation(Settings):
     noise: NonNegative = 0.0
     flip: bool = False
 
-    def starts(self, rng: np.random.Generator, grid: np.ndarray, stride: int, last: int) -> np.ndarray:
+    def starts(
+        self, rng: np.random.Generator, grid: np.ndarray, stride: int, last: int
+    ) -> np.ndarray:
         """(windows, 1 + copies): each window's own start, then those of its copies."""
         reach = stride if self.crop else 0
         low, high = np.maximum(grid - reach, 0)[:, None], np.minimum(grid + reach, last)[:, None]

@@ -25,11 +25,36 @@ _LARGEST_MEMBER = 2**26
 
 # For each zip: its checksum and UPF's identifier, then the checksum and identifier of Bonn's copy.
 _ZIPS = {
-    "Z": ("584c7d81a783ef337619574da29fd13f1eecf4ccfdbf18899c8fcde58cd7a0b2", "bb2c41b0-6c8b-4c9c-b7c0-62f4f87c9b48", "dd7dd53b84fdbdfde16915c608b8333e926112944861aab933f1b76cedb8ad05", 21874),
-    "O": ("ac9b3ea66b0d1343c28c6979aed23c17e42e52eb55a967d93b6208a43cfb4428", "ca3563e5-09bb-4373-84b3-c707e724432a", "82b806f39aa04bf010640154dc1bbd548fc8defc2f267653070aaf09129e72da", 21872),
-    "N": ("46ed8a2ccb089f5c6a58d2fa8976b3407c877bc95241f4a4909067e50d91b08b", "8b2c6173-2538-41ac-bff9-d569755ade66", "98ab85976b5cc8e0b77cc4d4f76a98c6457ea58184751f6f4141a8c30ff5a2c1", 21871),
-    "F": ("081b499ffeeefc660443a4615572543f635f7f8e96a6a754e31cc448f3a3a8ed", "91342498-960f-410f-9df8-42f3c4da2b45", "f6cc5a5ce9bcb1f16a00cbfde7bb501cd7fe3874b549118182501aa3d509d578", 21870),
-    "S": ("6d3880381b687529e2c0651e07368bb32fc1efc84cf69f52c0d6ffd85f86f92b", "500b0f1d-aa9b-49c2-abd8-0410acd4b86c", "befda5a0f352e3bd222b2a8dafa715eb4dc6337ac2bf7a050de62a467615fc3a", 21875),
+    "Z": (
+        "584c7d81a783ef337619574da29fd13f1eecf4ccfdbf18899c8fcde58cd7a0b2",
+        "bb2c41b0-6c8b-4c9c-b7c0-62f4f87c9b48",
+        "dd7dd53b84fdbdfde16915c608b8333e926112944861aab933f1b76cedb8ad05",
+        21874,
+    ),
+    "O": (
+        "ac9b3ea66b0d1343c28c6979aed23c17e42e52eb55a967d93b6208a43cfb4428",
+        "ca3563e5-09bb-4373-84b3-c707e724432a",
+        "82b806f39aa04bf010640154dc1bbd548fc8defc2f267653070aaf09129e72da",
+        21872,
+    ),
+    "N": (
+        "46ed8a2ccb089f5c6a58d2fa8976b3407c877bc95241f4a4909067e50d91b08b",
+        "8b2c6173-2538-41ac-bff9-d569755ade66",
+        "98ab85976b5cc8e0b77cc4d4f76a98c6457ea58184751f6f4141a8c30ff5a2c1",
+        21871,
+    ),
+    "F": (
+        "081b499ffeeefc660443a4615572543f635f7f8e96a6a754e31cc448f3a3a8ed",
+        "91342498-960f-410f-9df8-42f3c4da2b45",
+        "f6cc5a5ce9bcb1f16a00cbfde7bb501cd7fe3874b549118182501aa3d509d578",
+        21870,
+    ),
+    "S": (
+        "6d3880381b687529e2c0651e07368bb32fc1efc84cf69f52c0d6ffd85f86f92b",
+        "500b0f1d-aa9b-49c2-abd8-0410acd4b86c",
+        "befda5a0f352e3bd222b2a8dafa715eb4dc6337ac2bf7a050de62a467615fc3a",
+        21875,
+    ),
 }
 
 
@@ -128,7 +153,7 @@ def _samples(name: str, raw: bytes) -> np.ndarray:
     try:
         values = np.array(" ".join(decode(raw, name)).split(), np.float32)
     except ValueError:
-        values = np.empty(0)
+        values = np.empty(0, np.float32)
     if len(values) != SAMPLES:
         raise InputError(f"Bonn's {name} is not {SAMPLES} numbers. Get a fresh copy from {PAGE}.")
     return values[None]

@@ -78,7 +78,7 @@ class Downloader:
             self.unreachable.add(host)
             return "is unreachable"
         except requests.HTTPError as error:
-            return f"answered with status {error.response.status_code}"
+            return f"answered with {str(error).partition(' for url')[0]}"
         except requests.RequestException as error:
             return str(error)
         return None

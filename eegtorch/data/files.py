@@ -34,7 +34,9 @@ class _Opener:
 
 def _visible(paths: Iterable[Path], root: Path) -> list[Path]:
     hidden = (".", "__MACOSX")
-    return sorted(p for p in paths if not any(s.startswith(hidden) for s in p.relative_to(root).parts))
+    return sorted(
+        p for p in paths if not any(s.startswith(hidden) for s in p.relative_to(root).parts)
+    )
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,9 @@ class Folder(Files):
         if others := sorted(set(files) - set(usable)):
             warn(f"{root}: left out {listing((p.name for p in others), 5)}, as no recordings.")
         names = {path: path.relative_to(root) for path in usable}
-        entries = [replace(self._entry(p, n.as_posix()), label=n.parts[0]) for p, n in names.items()]
+        entries = [
+            replace(self._entry(p, n.as_posix()), label=n.parts[0]) for p, n in names.items()
+        ]
         return self._labelled(root.resolve().name, entries)
 
 

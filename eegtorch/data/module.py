@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -23,6 +24,12 @@ class Examples:
     def of(x: Tensor, y: Tensor) -> "Examples":
         return Examples(x.numpy(), np.arange(len(x)), y)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process maps the same file, where pickle would send it a copy."""
+        if isinstance(self.source, np.memmap):
+            return _mapped, (self.source.filename, self.source.shape, self.rows, self.labels)
+        return Examples, (self.source, self.rows, self.labels)
+
     def __len__(self) -> int:
         return len(self.rows)
 
@@ -36,6 +43,10 @@ class Examples:
         """All examples in order, about ``values`` numbers at a time."""
         size = int(np.clip(values // np.prod(self.source.shape[1:]), 1, 4096))
         return (self[start : start + size] for start in range(0, len(self), size))
+
+
+def _mapped(file: str, shape: tuple[int, ...], rows: np.ndarray, labels: Tensor) -> Examples:
+    return Examples(np.memmap(file, np.float32, "r", shape=shape), rows, labels)
 
 
 class _Batches:
@@ -56,7 +67,9 @@ class _Batches:
     def __iter__(self) -> Iterator[Batch]:
         order = np.arange(len(self.examples))
         if len(self) > 1:
-            order = np.random.default_rng([self.seed, self.trainer.current_epoch]).permutation(order)
+            order = np.random.default_rng([self.seed, self.trainer.current_epoch]).permutation(
+                order
+            )
         rank, world = self.trainer.global_rank, self.trainer.world_size
         for batch in np.array_split(order, len(self)):
             yield self.examples[np.resize(batch, -(-len(batch) // world) * world)[rank::world]]
@@ -65,9 +78,9 @@ class _Batches:
 class WindowDataModule(LightningDataModule):
     """A ``batch_size`` of None gives every example, in order, as one batch."""
 
-    def __init__(self, train: Examples, validation: Examples, batch_size: int | None, seed: int) -> None:
+    def __init__(self, train: Examples, batch_size: int | None, seed: int) -> None:
         super().__init__()
-        self.train, self.validation, self.batch_size, self.seed = train, validation, batch_size, seed
+        self.train, self.batch_size, self.seed = train, batch_size, seed
 
     def train_dataloader(self) -> _Batches:
         return _Batches(self)

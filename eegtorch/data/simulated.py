@@ -40,7 +40,7 @@ def simulate(
     channels: int,
     seizures: Sequence[Event] = (),
     spikes_per_minute: float = 2.0,
-    strength: tuple[float, float] = (1.0, 5.0),
+    strength: tuple[float, float] = (2.0, 6.0),
 ) -> np.ndarray:
     """(channels, time) in µV: 1/f noise, alpha, spikes, blinks, muscle, and 3 Hz seizures.
 
@@ -86,7 +86,7 @@ def simulated(
     seed: Natural = 0,
 ) -> Corpus:
     """``recordings`` of each class: background, seizure and, as a third, interictal spiking."""
-    names = ["background", "interictal"][: classes - 1] + ["seizure"]
+    names = [*["background", "interictal"][: classes - 1], "seizure"]
     entries = []
     for kind, label in enumerate(names):
         for i in range(recordings):

@@ -1,6 +1,5 @@
 """Stratified splits that keep a recording, and a subject where one is known, on one side."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -11,6 +10,7 @@ from eegtorch.data.corpus import Corpus
 from eegtorch.data.windows import Windows
 from eegtorch.errors import InputError, listing
 from eegtorch.settings import Count, Natural, Positive, Settings, Share, between
+from eegtorch.storage import natural_order
 
 
 @dataclass(frozen=True)
@@ -119,10 +119,10 @@ class Holdout(Split):
             if counts is None:
                 return rows
             pools = [rows[windows.label[rows] == i] for i in range(len(corpus.classes))]
-            if len(counts) != len(pools) or any(map(lambda n, p: n > len(p), counts, pools)):  # noqa: C417
+            if len(counts) != len(pools) or any(map(lambda n, p: n > len(p), counts, pools)):
                 raise InputError(
                     f"The split asks for {listing(counts)} windows of the classes, but there are "
-                    f"{listing(map(len, pools))}. Set split.train_counts=null split.test_counts=null."
+                    f"{listing(map(len, pools))}. Set split.train_counts and test_counts to null."
                 )
             drawn = [rng.permutation(pool)[:n] for pool, n in zip(pools, counts, strict=True)]
             return np.sort(np.concatenate(drawn))
@@ -155,7 +155,9 @@ class CrossValidation(Split):
         if np.bincount(labels).min() < self.folds:
             raise self._too_few(corpus, groups, f"{self.folds} windows of each class")
         shuffled = rng.permutation(len(names))[inverse]
-        tests = [test for _, test in StratifiedGroupKFold(self.folds).split(labels, labels, shuffled)]
+        tests = [
+            test for _, test in StratifiedGroupKFold(self.folds).split(labels, labels, shuffled)
+        ]
         return [np.isin(np.arange(len(labels)), test) for test in tests if len(test)]
 
     def _given(self, corpus: Corpus, windows: Windows, groups: np.ndarray) -> list[np.ndarray]:
@@ -165,7 +167,7 @@ class CrossValidation(Split):
                 f"{corpus.name} puts one subject in several folds. Mend its fold column, or "
                 "accept that with split.by=recording."
             )
-        names = sorted(set(given), key=lambda name: re.sub(r"\d+", lambda m: m[0].zfill(9), name))
+        names = sorted(set(given), key=natural_order)
         return [given == name for name in names]
 
 

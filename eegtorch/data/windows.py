@@ -74,7 +74,8 @@ class Windows:
     start: np.ndarray  # in samples at the model's rate
     start_s: np.ndarray
     label: np.ndarray
-    borderline: np.ndarray
+    borderline: np.ndarray  # it touches a seizure too little to count as one
+    amplitude: np.ndarray  # peak to peak; 0 for a flat window
 
     def __len__(self) -> int:
         return len(self.recording)

@@ -1,5 +1,6 @@
 """From the windows' seizure probabilities to events."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from eegtorch.settings import NonNegative, Probability, Settings
 def stretches(start: np.ndarray, stride: float) -> list[slice]:
     """The runs of windows that no gap interrupts."""
     edges = [0, *(np.flatnonzero(np.diff(start) > 1.5 * stride) + 1), len(start)]
-    return [slice(a, b) for a, b in zip(edges, edges[1:], strict=False) if b > a]
+    return [slice(a, b) for a, b in itertools.pairwise(edges) if b > a]
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,9 @@ class Detection(Settings):
             return []
         shortest = min(self.min_duration, start[-1] + window - start[0]) - 1e-6
         return [
-            Event(e.onset, e.duration, float(p[slice(*centre.searchsorted([e.onset, e.end]))].mean()))
+            Event(
+                e.onset, e.duration, float(p[slice(*centre.searchsorted([e.onset, e.end]))].mean())
+            )
             for e in found
             if e.duration >= shortest
         ]

@@ -35,5 +35,7 @@ def explain(
             shuffled[:, columns] = others[:, columns]
             moved[group] = float(np.abs(predict(shuffled) - before).sum(1).mean() / 2)
         largest = dict(sorted(moved.items(), key=lambda item: -item[1])[:_MOST_BARS])
-        exhibits.append(Bars(f"The {kind} that matter most", "probability moved by shuffling", largest))
+        exhibits.append(
+            Bars(f"The {kind} that matter most", "probability moved by shuffling", largest)
+        )
     return exhibits

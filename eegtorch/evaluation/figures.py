@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from PIL import Image
 
 from eegtorch.exhibits import Bars, Curves, Excerpt, Exhibit, Heatmap, Scatter, Timeline, Traces
@@ -18,7 +19,7 @@ from eegtorch.exhibits import Bars, Curves, Excerpt, Exhibit, Heatmap, Scatter, 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#444444")
 _STYLE: dict[Any, Any] = {
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 10,
@@ -37,7 +38,9 @@ def _short(name: str) -> str:
 
 def _room(labels: Sequence[str]) -> float:
     """The inches that the longest label takes."""
-    return 0.075 * max((len(_short(line)) for text in labels for line in text.split("\n")), default=0)
+    return 0.075 * max(
+        (len(_short(line)) for text in labels for line in text.split("\n")), default=0
+    )
 
 
 def _axes(
@@ -47,7 +50,9 @@ def _axes(
     width, height = max(size[0] + left + 0.2, 0.085 * len(title)), size[1] + bottom + 0.4
     figure.set_size_inches(width, height)
     figure.suptitle(title, y=1 - 0.1 / height, fontsize=10)
-    return figure.add_axes((left / width, bottom / height, 1 - (left + 0.2) / width, size[1] / height))
+    return figure.add_axes(
+        (left / width, bottom / height, 1 - (left + 0.2) / width, size[1] / height)
+    )
 
 
 @functools.singledispatch
@@ -97,8 +102,8 @@ def _heatmap(exhibit: Heatmap, figure: Figure) -> None:
     bottom = 0.5 + upright * _room(exhibit.columns)
     axes = _axes(figure, exhibit.title, size, _room(exhibit.rows) + 0.55, bottom)
     top, signed = float(np.abs(values).max()) or 1, values.min() < 0
-    colours = {"cmap": "RdBu_r", "vmin": -top} if signed else {"cmap": "Blues", "vmin": 0}
-    image = axes.imshow(values, aspect="auto", interpolation="nearest", vmax=top, **colours)  # type: ignore[arg-type]
+    colours: Any = {"cmap": "RdBu_r", "vmin": -top} if signed else {"cmap": "Blues", "vmin": 0}
+    image = axes.imshow(values, aspect="auto", interpolation="nearest", vmax=top, **colours)
     for axis, names in ((axes.yaxis, exhibit.rows), (axes.xaxis, exhibit.columns)):
         step = -(-len(names) // _MOST_LABELS)
         axis.set_ticks(range(0, len(names), step), map(_short, names[::step]))
@@ -186,5 +191,7 @@ def render(exhibit: Exhibit) -> bytes:
         _draw(exhibit, figure)
         canvas.draw()
     png = io.BytesIO()
-    Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(png, "png", compress_level=3)
+    Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(
+        png, "png", compress_level=3
+    )
     return png.getvalue()

@@ -91,7 +91,9 @@ def intervals(labels: np.ndarray, p: np.ndarray, groups: np.ndarray) -> dict[str
         # Each class gives half of the edges, so that a rare one is resolved as finely.
         sides = [side for side in (p[labels == c, c], p[labels != c, c]) if len(side)]
         edges = np.sort([np.quantile(s, np.linspace(0, 1, _RANK_BINS // 2)) for s in sides], None)
-        areas.append(_area(resampled((2, _RANK_BINS + 1), labels == c, edges.searchsorted(p[:, c]))))
+        areas.append(
+            _area(resampled((2, _RANK_BINS + 1), labels == c, edges.searchsorted(p[:, c])))
+        )
     samples = _rates(resampled((classes, classes), labels, p.argmax(1)))
     samples["auc"] = _mean_of_defined(np.stack(areas, -1))
 

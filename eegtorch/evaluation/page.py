@@ -59,6 +59,11 @@ class Page:
 
     def save(self, path: Path) -> None:
         head = f'<meta charset="utf-8"><title>{self.title}</title><style>{_STYLE}</style>'
-        footer = f"<footer>eegtorch {__version__}. Research software, not a medical device.</footer>"
+        footer = (
+            f"<footer>eegtorch {__version__}. Research software, not a medical device.</footer>"
+        )
         body = "\n".join([*self.parts, footer])
-        write_text(path, f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n')
+        write_text(
+            path,
+            f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n',
+        )

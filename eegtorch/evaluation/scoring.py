@@ -51,7 +51,12 @@ def score(comparisons: Iterable[Comparison]) -> dict[str, dict[str, float]]:
     hits, false, true, seconds = np.array(list(subjects.values())).T
     with np.errstate(invalid="ignore"):
         each = np.array(
-            [hits / true, hits / (hits + false), 2 * hits / (hits + false + true), false / seconds * 86_400]
+            [
+                hits / true,
+                hits / (hits + false),
+                2 * hits / (hits + false + true),
+                false / seconds * 86_400,
+            ]
         )
         means = np.nansum(each, -1) / np.isfinite(each).sum(-1)
     return {

@@ -9,6 +9,8 @@ Rows = Sequence[Sequence[str]]
 
 RATES = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc")
 SIMULATED = "SIMULATED DATA: these results say nothing about real EEG."
+LEAKS = "SPLIT BY WINDOW: recordings have windows on both sides, which flatters the scores."
+_TITLES = {"auc": "AUC", "f1": "F1", "em": "EM", "ols": "OLS", "de_fitness": "DE fitness"}
 
 
 def _undefined(value: float | None) -> bool:
@@ -28,7 +30,7 @@ def spread(mean: float, std: float, digits: int = 1) -> str:
 
 
 def title(key: str) -> str:
-    return {"auc": "AUC", "f1": "F1"}.get(key, key.replace("_", " "))
+    return _TITLES.get(key, key.replace("_", " "))
 
 
 def class_scores(metrics: dict[str, Any]) -> Rows:
@@ -37,7 +39,9 @@ def class_scores(metrics: dict[str, Any]) -> Rows:
 
     def cell(found: dict[str, Any], key: str) -> str:
         low, high = found["intervals"][key]
-        return percent(found[key]) + ("" if _undefined(low) else f" ({percent(low)}–{percent(high)})")
+        return percent(found[key]) + (
+            "" if _undefined(low) else f" ({percent(low)}–{percent(high)})"
+        )
 
     header = ["% (95% interval)", *(f"{found['n']:,} {name}" for name, found in levels.items())]
     rows = [[title(key), *(cell(found, key) for found in levels.values())] for key in RATES]
@@ -55,6 +59,29 @@ def event_scores(scores: dict[str, Any]) -> Rows:
     ]
     alarms = (number(scores[kind]["false_alarms_per_day"]) for kind in kinds)
     return [["SzCORE", "events", "seconds"], *rows, ["false alarms a day", *alarms]]
+
+
+def run_scores(metrics: dict[str, Any]) -> list[Rows]:
+    """The tables of a run: its test scores or, with no test, its validation scores."""
+    if "window" in metrics:
+        return [class_scores(metrics), *([event_scores(metrics)] if "event" in metrics else [])]
+    levels = metrics["validation"]
+    header = ["validation, %", *(f"{found['n']:,} {level}s" for level, found in levels.items())]
+    rows = [[title(key), *(percent(found[key]) for found in levels.values())] for key in RATES]
+    return [[header, *rows]] if levels else []
+
+
+def protocol(metrics: dict[str, Any]) -> str:
+    split, classes = metrics["split"], metrics["classes"]
+    if "window" not in metrics:
+        return f"Trained on {split['train_windows'][0]:,} windows, with no test."
+    folds = f"pooled over {split['folds']} folds" if split["folds"] > 1 else "held out"
+    return f"Test scores, {folds}, split by {split['by']}. The seizure class is {classes[-1]}."
+
+
+def caveats(metrics: dict[str, Any]) -> list[str]:
+    leaks = metrics["split"]["by"] == "window"
+    return [SIMULATED] * metrics["simulated"] + [LEAKS] * leaks
 
 
 def aligned(rows: Rows, left: int = 1) -> str:

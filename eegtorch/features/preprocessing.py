@@ -22,6 +22,7 @@ Read = Callable[[int, int], np.ndarray]
 """(start, stop) -> (channels, stop - start) at the source's rate, NaN in gaps and outside it."""
 
 PIECE_SAMPLES = 2**22  # how much signal is in memory at once
+_LONGEST_PIECE = 2**17  # samples of one channel, which then stay in the cache
 
 
 def amplitude(x: Tensor) -> Tensor:
@@ -129,6 +130,17 @@ class Preprocessor(Component):
         step = resampler(sfreq, self.sfreq)
         return 2 * (step.reach + math.ceil(self.margin * step.down / step.up))
 
+    def pieces(self, starts: np.ndarray, derivation: Derivation) -> list[np.ndarray]:
+        """Positions in ``starts``, in runs whose signal and windows both fit a bounded memory."""
+        if not len(starts):
+            return []
+        source = derivation.source
+        room = PIECE_SAMPLES // max(len(source.signals), len(derivation.names))
+        span = max(1, min(room, _LONGEST_PIECE) * self.sfreq // max(source.sfreq, self.sfreq))
+        index = np.arange(len(starts))
+        piece = np.maximum.accumulate(starts) // span + index // max(1, room // self.window)
+        return np.split(index, np.flatnonzero(np.diff(piece)) + 1)
+
     def cut(self, read: Read, sfreq: float, starts: np.ndarray) -> Cut:
         """The windows at ``starts`` (samples at the model's rate), filtered in their context."""
         step, slack = resampler(sfreq, self.sfreq), self.lookahead(sfreq) // 2
@@ -137,7 +149,7 @@ class Preprocessor(Component):
         raw = read(start - slack, stop + slack)
         in_gap = np.zeros(len(starts), bool)
         if np.isnan(raw.min()):
-            missing = np.isnan(raw).any(axis=0)
+            missing = np.isnan(raw.min(axis=0))
             before = np.concatenate([[0], np.cumsum(missing)])
             left = starts * step.down // step.up - (start - slack)
             right = -(-(starts + self.window) * step.down // step.up) - (start - slack)

@@ -57,7 +57,9 @@ def burg(x: Tensor, order: int) -> tuple[Tensor, Tensor, Tensor]:
 def music(x: Tensor, order: int, signals: int, points: int) -> Tensor:
     """The pseudo-spectrum (eq. 20) from the noise subspace of the autocorrelation matrix."""
     x, n = safe.centre(x), x.shape[-1]
-    lags = torch.stack([(x[..., k:] * x[..., : n - k]).mean(-1) * (n - k) / n for k in range(order + 1)], -1)  # eq. 15
+    lags = torch.stack(
+        [(x[..., k:] * x[..., : n - k]).mean(-1) * (n - k) / n for k in range(order + 1)], -1
+    )  # eq. 15
     index = torch.arange(order + 1, device=x.device)
     matrix = lags.double()[..., (index[:, None] - index).abs()]  # eq. 16
     values, vectors = torch.linalg.eigh(matrix.detach().nan_to_num(0, 0, 0))
@@ -78,7 +80,9 @@ class Spectrum(Features):
     def __init__(self, method: str, points: int, log: bool, span: int) -> None:
         super().__init__()
         if points < span:
-            raise InputError(f"{type(self).__name__}: points must be at least {span}; got {points}.")
+            raise InputError(
+                f"{type(self).__name__}: points must be at least {span}; got {points}."
+            )
         self.method, self.points, self.log, self.span = method, points, log, span
         self.feature_names = [f"bin{i}_{method}" for i in range(points // 2 + 1)]
 
@@ -156,7 +160,10 @@ class Reflections(Features):
     def __init__(self, order: Order = 16) -> None:
         super().__init__()
         self.order = order
-        self.feature_names = [*(f"lag{i + 1}_reflection" for i in range(order)), "signal_burg_error"]
+        self.feature_names = [
+            *(f"lag{i + 1}_reflection" for i in range(order)),
+            "signal_burg_error",
+        ]
 
     def forward(self, x: Tensor) -> Tensor:
         x = require_length(x, self.order + 1, f"order {self.order}", "a lower order")

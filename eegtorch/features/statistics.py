@@ -3,6 +3,7 @@
 A statistic maps ``Bands`` to (..., bands). Definitions follow MATLAB, as the papers do.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -175,7 +176,7 @@ class Summary:
         self._pairwise = [stat for stat in stats if STATISTICS[stat].pairwise]
         self.names = [f"{band}_{stat}" for band in bands for stat in self._single]
         for stat in self._pairwise:
-            self.names += [f"{a}/{b}_{stat}" for a, b in zip(bands, bands[1:], strict=False)]
+            self.names += [f"{a}/{b}_{stat}" for a, b in itertools.pairwise(bands)]
         if not self.names or len(set(self.names)) < len(self.names):
             raise InputError("Give at least one band and one statistic, and none of them twice.")
         self.from_moments = all(STATISTICS[stat].from_moments for stat in stats)

@@ -86,7 +86,9 @@ class WaveletFeatures(Features):
 
     def sub_bands(self, x: Tensor, bands: Sequence[str], reconstruct: bool = False) -> list[Tensor]:
         """The bands of (windows, time) by ptwt: the reference for the fused CPU path."""
-        if torch.amp.is_autocast_available(x.device.type) and torch.is_autocast_enabled(x.device.type):
+        if torch.amp.is_autocast_available(x.device.type) and torch.is_autocast_enabled(
+            x.device.type
+        ):
             with torch.autocast(x.device.type, enabled=False):  # ptwt has no half precision
                 return self.sub_bands(x, bands, reconstruct)
         filters = self.bank(x)

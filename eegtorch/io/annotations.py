@@ -110,7 +110,10 @@ def read_chbmit_summary(path: Path) -> dict[str, list[Event]]:
     for block in blocks:
         name = block.strip().partition("\n")[0].strip()
         starts, ends = (
-            [float(t) for t in re.findall(rf"(?i)Seizure[\s\d]+{edge}\s+Time\s*:\s*(\d+\.?\d*)", block)]
+            [
+                float(t)
+                for t in re.findall(rf"(?i)Seizure[\s\d]+{edge}\s+Time\s*:\s*(\d+\.?\d*)", block)
+            ]
             for edge in ("Start", "End")
         )
         stated = re.search(r"(?i)Number\s+of\s+Seizures\s+in\s+File\s*:\s*(\d+)", block)
@@ -160,5 +163,7 @@ def write_szcore(
         onset, end = round(event.onset, 2), min(round(event.end, 2), total)
         confidence = "n/a" if event.confidence is None else f"{event.confidence:.2f}"
         kind = "sz" if events else "bckg"
-        rows.append([f"{onset:.2f}", f"{end - onset:.2f}", kind, confidence, "n/a", when, f"{total:.2f}"])
+        rows.append(
+            [f"{onset:.2f}", f"{end - onset:.2f}", kind, confidence, "n/a", when, f"{total:.2f}"]
+        )
     write_table(path, SZCORE_COLUMNS, rows, delimiter="\t")

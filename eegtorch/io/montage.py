@@ -1,5 +1,6 @@
 """Deriving the channels that a model wants from those that a recording has."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from eegtorch.io.recording import Recording
 
 _CHAINS = ("Fp1 F7 T7 P7 O1", "Fp1 F3 C3 P3 O1", "Fp2 F4 C4 P4 O2", "Fp2 F8 T8 P8 O2", "Fz Cz Pz")
 DOUBLE_BANANA = tuple(
-    f"{a}-{b}" for chain in map(str.split, _CHAINS) for a, b in zip(chain, chain[1:], strict=False)
+    f"{a}-{b}" for chain in map(str.split, _CHAINS) for a, b in itertools.pairwise(chain)
 )
 
 
@@ -38,7 +39,9 @@ class Derivation:
     def average_referenced(self) -> "Derivation":
         if len(self.names) < 2:
             raise InputError(f"{self.source.name}: an average montage needs several channels.")
-        weights = np.eye(len(self.names), dtype=np.float32) if self.weights is None else self.weights
+        weights = (
+            np.eye(len(self.names), dtype=np.float32) if self.weights is None else self.weights
+        )
         return Derivation(self.source, self.names, weights - weights.mean(axis=0))
 
 

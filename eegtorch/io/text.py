@@ -99,7 +99,9 @@ def _parse_rows(
     return values
 
 
-def _titles(above: list[str], delimiter: str | None, width: int, source: object) -> list[str] | None:
+def _titles(
+    above: list[str], delimiter: str | None, width: int, source: object
+) -> list[str] | None:
     """Column titles from the lines above the data, which may also hold a title or a unit row."""
     units: list[str] = []
     for line in reversed([line for line in above if line.strip(' \t,;"')]):

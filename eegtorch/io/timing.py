@@ -50,7 +50,8 @@ def take_time_column(
     sfreq: float | None,
 ) -> tuple[np.ndarray, list[str] | None, float | None]:
     """Split (columns, rows) into the channels, their titles and the rate."""
-    times, keep = None, []
+    times = None
+    keep: list[int] = []
     for i, column in enumerate(values):
         key = column_key(titles[i]) if titles else None
         leading = not keep and i < len(values) - 1

@@ -88,4 +88,9 @@ class DifferentialEvolutionRBF(Iterative):
         self.network.log_spread.copy_(best.spreads[0].log())
         self.network.weight.copy_(best.weights[0])
         self.network.bias.copy_(best.bias[0])
-        self.record({"de_fitness/best": float(self.errors.min()), "de_fitness/mean": float(self.errors.mean())})
+        self.record(
+            {
+                "de_fitness/best": float(self.errors.min()),
+                "de_fitness/mean": float(self.errors.mean()),
+            }
+        )

@@ -98,7 +98,7 @@ class Quickprop(_FlatRule):
 
 
 class DeltaBarDelta(_FlatRule):
-    """Each weight's rate grows while its gradient keeps its sign, and else shrinks (Jacobs 1988)."""
+    """A weight's rate grows while its gradient keeps its sign, and else shrinks (Jacobs 1988)."""
 
     def update(
         self, state: dict[str, Any], loss: float, gradient: Tensor, evaluate: Callable[[], Tensor]

@@ -14,7 +14,8 @@ class LogisticRegression(GradientClassifier):
     """
 
     def __init__(self, **training: Any) -> None:
-        super().__init__(**{"rule": "lbfgs", "epochs": 20, "patience": 3} | training)
+        usual: dict[str, Any] = {"rule": "lbfgs", "epochs": 20, "patience": 3}
+        super().__init__(**usual | training)
 
     def build(self, x: Tensor, y: Tensor, classes: int) -> Perceptron:
         network = Perceptron(x.shape[1], classes, single_output=True)

@@ -54,7 +54,9 @@ class MixtureOfExperts(Iterative):
         posterior = (network.log_gate(x) + (log_experts * truth).sum(1)).softmax(0)  # eq. 13
         weights = posterior[:, None] * truth / len(x)
         self._maximise(network.experts, lambda: (weights * network.log_experts(x)).sum())  # eq. 14
-        self._maximise(network.gate, lambda: (posterior * network.log_gate(x)).sum() / len(x))  # eq. 15
+        self._maximise(
+            network.gate, lambda: (posterior * network.log_gate(x)).sum() / len(x)
+        )  # eq. 15
 
         objective = self.objective(x, y)
         if not objective > start:  # only rounding is left

@@ -59,7 +59,9 @@ class OrthogonalLeastSquares(Iterative):
         network, count = self.network, self.current_epoch
         if self._responses is None:
             variance = (2 * network.log_spread[0]).exp()
-            self._responses = squared_distances(x.double(), self.pool.double()).div_(-variance).exp_()
+            self._responses = (
+                squared_distances(x.double(), self.pool.double()).div_(-variance).exp_()
+            )
         responses, targets = self._responses, one_hot(y, len(network.bias)).double()
 
         def design(centres: int) -> Tensor:
@@ -80,7 +82,9 @@ class OrthogonalLeastSquares(Iterative):
         solution = torch.linalg.pinv(design(count)) @ targets
         network.centres[:count] = self.pool[self.chosen[:count]]
         network.bias[:], network.weight[:count] = solution[0], solution[1:]
-        self.record({"ols/squared_error": float((design(count) @ solution - targets).square().mean())})
+        self.record(
+            {"ols/squared_error": float((design(count) @ solution - targets).square().mean())}
+        )
 
     def finish(self) -> KernelNetwork:
         self._responses = None
@@ -100,5 +104,7 @@ class GradientRBF(GradientClassifier):
         start = Prototypes(x.shape[1], classes, self.per_class).place(x, y)
         network.centres.copy_(start.prototypes.flatten(0, 1))
         network.log_spread.fill_(math.log(self.spread * radius(x)))
-        network.weight.copy_(torch.eye(classes).repeat_interleave(self.per_class, 0) / self.per_class)
+        network.weight.copy_(
+            torch.eye(classes).repeat_interleave(self.per_class, 0) / self.per_class
+        )
         return network

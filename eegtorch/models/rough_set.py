@@ -33,7 +33,7 @@ def _blocks(codes: Tensor) -> Tensor:
 
 
 def _conflicts(blocks: Tensor, y: Tensor) -> Tensor:
-    """For each column of (examples, partitions): the pairs of different class that share a block."""
+    """For each column of (examples, partitions): pairs of different class that share a block."""
     classes, size = int(y.max()) + 1, int(blocks.max()) + 1
     counts = blocks.new_zeros(size * classes, blocks.shape[1])
     counts.scatter_add_(0, blocks * classes + y[:, None], torch.ones_like(blocks))
@@ -113,7 +113,9 @@ class RoughSet(Iterative):
         self.converged = self.current_epoch + 1 == len(ranking)
         rules, support = induce_rules(codes, one_hot(y, len(old.prior)).to(x.dtype), reduct)
 
-        table = torch.cat([torch.cat([old.conditions, rules]), torch.cat([old.support, support]).long()], 1)
+        table = torch.cat(
+            [torch.cat([old.conditions, rules]), torch.cat([old.support, support]).long()], 1
+        )
         conditions, support = table.unique(dim=0).tensor_split([x.shape[1]], dim=1)
         mask = old.reducts.new_zeros(1, x.shape[1])
         mask[0, reduct] = True
@@ -123,8 +125,7 @@ class RoughSet(Iterative):
         self.network.load_state_dict(old.state_dict() | grown)
 
     def _resize(self, rules: int, reducts: int) -> None:
-        sizes = {"rules": rules, "reducts": reducts}
-        self.network = RuleSet(**self.network.arguments | sizes).to(self.device)
+        self.network = self.network.rebuilt(rules=rules, reducts=reducts).to(self.device)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         state = checkpoint["state_dict"]

@@ -18,7 +18,13 @@ Step = Annotated[float, Range("a number above 0 and below 1", lambda v: 0 < v < 
 
 @compiled
 def adatron_pass(
-    kernel: np.ndarray, d: np.ndarray, alpha: np.ndarray, f: np.ndarray, order: np.ndarray, step: float, c: float
+    kernel: np.ndarray,
+    d: np.ndarray,
+    alpha: np.ndarray,
+    f: np.ndarray,
+    order: np.ndarray,
+    step: float,
+    c: float,
 ) -> float:
     """Update one machine's multipliers and outputs ``f`` in turn. Returns the largest change.
 

@@ -9,7 +9,7 @@ from eegtorch.settings import Count, Positive
 
 
 class KernelNetwork(Network):
-    """Outputs are Σ w exp(−‖x − m‖²/σ²) + b; probabilities the softmax of ``sharpness`` times them."""
+    """The softmax of ``sharpness`` times the outputs Σ w exp(−‖x − m‖²/σ²) + b."""
 
     def __init__(
         self,
@@ -39,7 +39,7 @@ class KernelNetwork(Network):
         """The same function without the centres that have no weight."""
         used = self.weight.ne(0).any(1)
         used[0] |= ~used.any()
-        network = KernelNetwork(**self.arguments | {"centres": int(used.sum())})
+        network = self.rebuilt(centres=int(used.sum()))
         state = self.state_dict()
         network.load_state_dict({k: v if k == "bias" else v[used] for k, v in state.items()})
         return network

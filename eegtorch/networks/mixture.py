@@ -19,6 +19,9 @@ class _Layer(nn.Module):
         self.weight = nn.Parameter(torch.randn(networks, inputs, outputs) / inputs**0.5)
         self.bias = nn.Parameter(torch.zeros(networks, 1, outputs))
 
+    def forward(self, x: Tensor) -> Tensor:
+        return x @ self.weight + self.bias
+
 
 class _Stack(nn.Module):
     """Several tanh MLPs run as one: (batch, features) -> (networks, batch, outputs)."""
@@ -30,7 +33,7 @@ class _Stack(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         dtype = x.dtype
         for depth, layer in enumerate(self.layers):
-            x = (x.tanh() if depth else x) @ layer.weight + layer.bias
+            x = layer(x.tanh() if depth else x)
         return x.to(dtype)
 
 

@@ -9,7 +9,7 @@ from eegtorch.settings import Count
 
 
 class Prototypes(Network):
-    """A class's probability falls with the fourth power of the distance to its nearest prototype."""
+    """A class's probability falls as the fourth power of the distance to its nearest prototype."""
 
     def __init__(self, inputs: Count, classes: Count, per_class: Count) -> None:
         super().__init__()
@@ -39,7 +39,9 @@ class Prototypes(Network):
         return (-2 * (self.class_distances(x) + 1e-3).log()).log_softmax(-1)
 
     def exhibits(self, sample: Sample) -> list[Exhibit]:
-        marked = dict(zip((f"{c} prototypes" for c in sample.classes), self.prototypes, strict=True))
+        marked = dict(
+            zip((f"{c} prototypes" for c in sample.classes), self.prototypes, strict=True)
+        )
         rows = [f"{c} {i + 1}" for c in sample.classes for i in range(self.prototypes.shape[1])]
         values = self.prototypes.flatten(0, 1).detach().numpy()
         return [

@@ -3,6 +3,7 @@ version: 1
 disable_existing_loggers: false
 handlers:
   console: {class: logging.StreamHandler, stream: "ext://sys.stderr"}
+root: {}
 loggers:
   hydra: {level: INFO, handlers: [console], propagate: false}
   hydra_plugins: {level: INFO, handlers: [console], propagate: false}

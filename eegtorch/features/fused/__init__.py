@@ -32,7 +32,9 @@ def _plan(layer: "WaveletFeatures", time: int, dtype: np.dtype) -> kernels.Plan:
     gains = np.array([layer.constant_gain(band) for band in layer.bands], dtype)
     columns = np.cumsum([0, *(lengths[band] for band in chosen)])
     starts = edges[:-1] + LANES * margin
-    return kernels.Plan(low, high, starts, np.array(lengths), chosen, gains, columns, int(edges[-1]))
+    return kernels.Plan(
+        low, high, starts, np.array(lengths), chosen, gains, columns, int(edges[-1])
+    )
 
 
 @functools.cache
@@ -81,7 +83,9 @@ class _Transform(torch.autograd.Function):
             weights = [moments[..., : len(x)], values]
             return torch.autograd.grad(outputs, x, weights, create_graph=True)[0], None, None, None
         out, plan = torch.empty_like(x), ctx.plan
-        _run(kernels.backward, 2 * plan.size, plan, x, moments.contiguous(), values.contiguous(), out)
+        _run(
+            kernels.backward, 2 * plan.size, plan, x, moments.contiguous(), values.contiguous(), out
+        )
         return out, None, None, None
 
 

@@ -9,9 +9,11 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
+
+intrinsic: Any = extending.intrinsic  # callers leave out the first argument
 
 LANES = 16
 _INT = ir.IntType(32)
@@ -70,18 +72,22 @@ def splat(typing: Any, like: Any, value: Any) -> Any:
 
 @intrinsic
 def transpose(typing: Any, source: Any, at: Any, step: Any, target: Any, to: Any, hop: Any) -> Any:
-    """Copy a 16 × 16 block, transposed. Rows lie ``step`` apart in one array, ``hop`` in the other."""
+    """Copy a 16 × 16 block, transposed. Rows lie ``step`` apart, then ``hop`` apart."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         def row(kind: Any, array: Any, start: Any, stride: Any, i: int) -> Any:
             position = builder.add(start, builder.mul(stride, stride.type(i)))
             return _pointer(context, builder, kind, array, position)
 
-        rows = [builder.load(row(source, args[0], args[1], args[2], i), align=1) for i in range(LANES)]
+        rows = [
+            builder.load(row(source, args[0], args[1], args[2], i), align=1) for i in range(LANES)
+        ]
         half = LANES // 2
         zips = [[base + i + side for i in range(half) for side in (0, LANES)] for base in (0, half)]
         for _ in range(LANES.bit_length() - 1):
-            rows = [_shuffle(builder, rows[i], rows[i + half], z) for i in range(half) for z in zips]
+            rows = [
+                _shuffle(builder, rows[i], rows[i + half], z) for i in range(half) for z in zips
+            ]
         for i, vector in enumerate(rows):
             builder.store(vector, row(target, args[3], args[4], args[5], i), align=1)
 

@@ -1,0 +1,99 @@
+"""A trained model as one ONNX or ``torch.export`` graph, checked against the model itself."""
+
+import io
+import json
+import logging
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from eegtorch import __version__
+from eegtorch.component import Component
+from eegtorch.errors import InputError, listing, require, warn
+from eegtorch.pipeline import Pipeline
+from eegtorch.storage import atomic
+
+TOLERANCE = 1e-4
+Exported = tuple[bytes, Callable[[Tensor], Tensor]]
+
+
+def _metadata(model: Pipeline) -> dict[str, Any]:
+    return {
+        "sfreq": model.sfreq,
+        "window": model.window,
+        "channels": model.channels,
+        "classes": model.classes,
+        "unit": "uV",
+        "simulated": model.simulated,
+        "eegtorch_version": __version__,
+    }
+
+
+def _probe(model: Pipeline, windows: int) -> Tensor:
+    """Noise with a falling spectrum, at sizes around the training data's."""
+    shape, generator = (
+        (windows, len(model.channels), model.window),
+        torch.Generator().manual_seed(0),
+    )
+    x = torch.randn(shape, generator=generator).cumsum(-1)
+    x = (x - x.mean(-1, keepdim=True)) / x.std(-1, keepdim=True)
+    return x * (model.amplitude or 100) / 4 * torch.logspace(-0.5, 0.7, windows)[:, None, None]
+
+
+def _trace(model: Pipeline) -> torch.export.ExportedProgram:
+    shapes = ({0: torch.export.Dim.DYNAMIC},)
+    return torch.export.export(model, (_probe(model, 3),), dynamic_shapes=shapes)
+
+
+def _pt2(model: Pipeline) -> Exported:
+    buffer = io.BytesIO()
+    extra = {"metadata.json": json.dumps(_metadata(model))}
+    torch.export.save(_trace(model), buffer, extra_files=extra)
+    return buffer.getvalue(), torch.export.load(io.BytesIO(buffer.getvalue())).module()
+
+
+def _onnx(model: Pipeline) -> Exported:
+    parts = (module for module in model.modules() if isinstance(module, Component))
+    if obstacles := sorted({name for part in parts if (name := part.export_obstacle())}):
+        raise InputError(
+            f"ONNX cannot express {listing(obstacles)}. Export to a .pt2 file, or train without it."
+        )
+    require("onnxscript", "export", "ONNX export")
+    runtime = require("onnxruntime", "export", "ONNX export")
+    program = torch.onnx.export(
+        _trace(model),
+        input_names=["windows"],
+        output_names=["probabilities"],
+        dynamic_shapes=({0: "batch"},),
+        verbose=False,
+    )
+    assert program is not None
+    program.model.metadata_props.update({k: json.dumps(v) for k, v in _metadata(model).items()})
+    for node in program.model.graph.all_nodes():
+        node.metadata_props.clear()  # stack traces, with the paths of the exporting machine
+    content = program.model_proto.SerializeToString()
+    session = runtime.InferenceSession(content, providers=["CPUExecutionProvider"])
+    return content, lambda x: torch.from_numpy(session.run(None, {"windows": x.numpy()})[0])
+
+
+def export(model: Pipeline, path: Path) -> float:
+    """Write the graph. Returns how far its probabilities are from the model's, at most."""
+    if (convert := {".onnx": _onnx, ".pt2": _pt2}.get(path.suffix.lower())) is None:
+        raise InputError(f"{path} must end in .onnx or .pt2.")
+    logging.disable(logging.WARNING)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            content, graph = convert(model)
+    finally:
+        logging.disable(logging.NOTSET)
+    probes = _probe(model, 1), _probe(model, 16)
+    difference = max(float((graph(x) - model(x)).abs().max()) for x in probes)
+    if not difference <= TOLERANCE:
+        warn(f"The exported probabilities differ from the model's by up to {difference:.2g}.")
+    with atomic(path) as partial:
+        partial.write_bytes(content)
+    return difference

@@ -1,0 +1,148 @@
+"""``predict`` for a whole recording, and ``Stream`` for chunks as they arrive."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+
+from eegtorch.checkpoint import load
+from eegtorch.errors import InputError
+from eegtorch.io.events import Event
+from eegtorch.io.reader import open_recording
+from eegtorch.io.recording import Decimal, Layout, ReadOptions, Recording, Unit, from_array
+from eegtorch.pipeline import Pipeline
+from eegtorch.prediction.scanner import Prediction, Scanner
+
+Model = Pipeline | str | os.PathLike[str]
+
+
+def _scanner(
+    model: Model, recording: Recording, channels: Sequence[str] | None, detection: dict[str, float]
+) -> Scanner:
+    model = model if isinstance(model, Pipeline) else load(model)
+    channels = [channels] if isinstance(channels, str) else channels
+    derivation = model.preprocessor.select(recording, channels)
+    return Scanner(model, derivation, replace(model.detection, **detection))
+
+
+def scan(
+    model: Model, recording: Recording, channels: Sequence[str] | None, detection: dict[str, float]
+) -> Scanner:
+    scanner = _scanner(model, recording, channels, detection)
+    scanner.advance(scanner.derivation.read, scanner.derivation.source.samples)
+    scanner.review()
+    return scanner
+
+
+def _matrix(values: Any) -> np.ndarray:
+    matrix = np.atleast_2d(np.asarray(values, np.float32))
+    if matrix.ndim != 2:
+        raise InputError(f"Expected samples as (channels, time); got the shape {matrix.shape}.")
+    return matrix
+
+
+def predict(
+    model: Model,
+    source: Any,
+    sfreq: float | None = None,
+    channels: Sequence[str] | None = None,
+    *,
+    unit: Unit | None = None,
+    layout: Layout | None = None,
+    decimal: Decimal | None = None,
+    **detection: float,
+) -> Prediction:
+    """Find the seizures in a recording, which is read in pieces.
+
+    Args:
+        model: A model from ``load``, or the path of one.
+        source: A path, an MNE ``Raw``, a recording from ``read``, or an array of
+            (channels, time) in µV.
+        sfreq, unit, layout, decimal: As for ``read``.
+        channels: The channels to use, where the model's own are not there. For an array, the
+            names of its rows.
+        detection: ``threshold``, ``smoothing``, ``merge_gap`` or ``min_duration``, in place of
+            the model's.
+    """
+    options = ReadOptions(sfreq, unit, layout, decimal)
+    if isinstance(source, np.ndarray | torch.Tensor):
+        if unit or layout:
+            raise InputError("Give an array as (channels, time) in µV, with no unit or layout.")
+        source, channels = _named(_matrix(source), options.sfreq, channels, "The array"), None
+    elif not isinstance(source, Recording):
+        source = open_recording(source, options)
+    scanner = scan(model, source, channels, detection)
+    return scanner.result(scanner.derivation.source.samples)
+
+
+def _named(
+    values: np.ndarray, sfreq: float | None, channels: Sequence[str] | None, name: str
+) -> Recording:
+    if channels is not None and len(channels) != len(values):
+        raise InputError(f"{name} has {len(values)} rows, but {len(channels)} channels are named.")
+    return from_array(name, values, sfreq, channels)
+
+
+class Stream:
+    """Prediction on chunks as they arrive, with the same result as on the whole recording.
+
+    Args:
+        model, detection: As for ``predict``.
+        sfreq: The rate of the chunks.
+        channels: The names of their rows. The default is the model's channels, in its order.
+    """
+
+    def __init__(
+        self, model: Model, sfreq: float, channels: Sequence[str] | None = None, **detection: float
+    ) -> None:
+        model = model if isinstance(model, Pipeline) else load(model)
+        names = model.channels if channels is None else channels
+        header = _named(np.zeros((len(names), 1)), ReadOptions(sfreq).sfreq, names, "The stream")
+        self._scanner = _scanner(model, header, None, detection)
+        self._rows = [signal.row for signal in self._scanner.derivation.source.signals]
+        self._width, self._lookahead = len(names), model.preprocessor.lookahead(sfreq)
+        self._buffer = np.empty((len(self._scanner.derivation.names), 0), np.float32)
+        self._received, self._finished = 0, False
+
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        values = np.full((len(self._buffer), stop - start), np.nan, np.float32)
+        origin = self._received - self._buffer.shape[1]
+        low, high = max(start, origin), min(stop, self._received)
+        values[:, low - start : high - start] = self._buffer[:, low - origin : high - origin]
+        return values
+
+    def push(self, chunk: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Add samples (channels, time) in µV, with NaN for lost ones.
+
+        Returns the start times and probabilities of the windows that the chunk completes. A
+        window waits until the filters have all the later samples that they need.
+        """
+        chunk, scanner = _matrix(chunk), self._scanner
+        if self._finished:
+            raise InputError("This stream is finished. Make a new one for the next recording.")
+        if len(chunk) != self._width:
+            raise InputError(f"Expected a chunk of ({self._width}, time); got {chunk.shape}.")
+        values = np.where(np.isinf(chunk), np.nan, chunk)[self._rows]
+        self._buffer = np.concatenate([self._buffer, scanner.derivation.mix(values)], axis=1)
+        self._received += chunk.shape[1]
+        rows = scanner.advance(self._read, self._received - self._lookahead)
+        needed = scanner.done * scanner.model.stride * scanner.step.down // scanner.step.up
+        keep = self._received - needed + self._lookahead
+        self._buffer = self._buffer[:, max(0, self._buffer.shape[1] - keep) :]
+        return rows[:, 0], rows[:, 2:].astype(np.float32)
+
+    @property
+    def events(self) -> list[Event]:
+        """The seizures so far. The last may still grow, or merge with the next."""
+        return self._scanner.result(self._received).events
+
+    def finish(self) -> Prediction:
+        """Classify the last windows, and return the result for the whole stream."""
+        if not self._finished:
+            self._finished = True
+            self._scanner.advance(self._read, self._received)
+            self._scanner.review()
+        return self._scanner.result(self._received)

@@ -1,0 +1,119 @@
+"""Classifying the windows of one recording, a piece at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import torch
+
+from eegtorch.errors import listing, warn
+from eegtorch.evaluation.detection import Detection
+from eegtorch.features.filters import resampler
+from eegtorch.features.preprocessing import Read
+from eegtorch.io.events import Event
+from eegtorch.io.montage import Derivation, missing_channels
+from eegtorch.pipeline import Pipeline
+from eegtorch.progress import bar
+
+_AMPLITUDE_FACTOR = 10  # more than seizures, montages and patients usually account for
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Times are seconds from the start of the recording. Windows that touch a gap are absent.
+
+    Attributes:
+        start_s: When each window starts.
+        probabilities: (windows, classes). The last class is the seizure class.
+        events: The seizures, each with ``onset``, ``duration``, ``end`` and ``confidence``.
+    """
+
+    classes: list[str]
+    start_s: np.ndarray
+    probabilities: np.ndarray
+    events: list[Event]
+    duration_s: float
+    window_s: float
+    stride_s: float
+
+
+@dataclass
+class Scanner:
+    """Classifies the windows of one recording in order, a piece at a time."""
+
+    model: Pipeline
+    derivation: Derivation
+    detection: Detection
+    done: int = 0  # windows
+    pieces: list[np.ndarray] = field(default_factory=list)  # rows of start, amplitude and p
+
+    def __post_init__(self) -> None:
+        model, source, names = self.model, self.derivation.source, self.derivation.names
+        self.step = resampler(source.sfreq, model.sfreq)
+        renamed = (
+            model.preprocessor.named and source.named and missing_channels(source, model.channels)
+        )
+        if renamed or len(names) != len(model.channels):
+            warn(
+                f"{source.name}: using the channels {listing(names, 6)}, where the model was "
+                f"trained on {listing(model.channels, 6)}."
+            )
+        if source.sfreq < 0.95 * model.sfreq:
+            warn(
+                f"{source.name} is sampled at {source.sfreq:g} Hz, and the model at "
+                f"{model.sfreq:g} Hz. It lacks the upper frequencies that the model may rely on."
+            )
+
+    @torch.no_grad()
+    def advance(self, read: Read, samples: int) -> np.ndarray:
+        """Classify the windows not yet done that lie within the first ``samples``."""
+        model, front, known = self.model, self.model.preprocessor, len(self.pieces)
+        last = self.step.length(samples) - model.window
+        starts = np.arange(self.done * model.stride, last + 1, model.stride)
+        for piece in bar("predicting", front.pieces(starts, self.derivation)):
+            x, amplitude = front.cut(read, self.derivation.source.sfreq, starts[piece])
+            if not (whole := ~amplitude.isnan()).all():
+                x, amplitude, piece = x[whole], amplitude[whole], piece[whole.numpy()]
+            if len(x):
+                p = model.decide(
+                    model.shared(x.to(front.taps)), amplitude.to(front.taps.device) == 0
+                )
+                self.pieces.append(
+                    np.column_stack([starts[piece] / self.step.sfreq, amplitude, p.cpu()])
+                )
+        self.done += len(starts)
+        return self._rows(self.pieces[known:])
+
+    def _rows(self, pieces: Sequence[np.ndarray]) -> np.ndarray:
+        return np.concatenate([np.empty((0, 2 + len(self.model.classes))), *pieces])
+
+    def result(self, samples: int) -> Prediction:
+        rows, model = self._rows(self.pieces), self.model
+        start, p = rows[:, 0], rows[:, 2:].astype(np.float32)
+        sizes = model.window / self.step.sfreq, model.stride / self.step.sfreq
+        events = self.detection.events(start, p[:, -1], *sizes)
+        return Prediction(
+            model.classes, start, p, events, samples / self.derivation.source.sfreq, *sizes
+        )
+
+    def review(self) -> None:
+        """Warn of whatever makes the result doubtful."""
+        name, model, amplitude = (
+            self.derivation.source.name,
+            self.model,
+            self._rows(self.pieces)[:, 1],
+        )
+        if not self.done:
+            seconds = model.window / model.sfreq
+            warn(f"{name} is shorter than a window of {seconds:.3g} s, so nothing was classified.")
+        if gaps := self.done - len(amplitude):
+            warn(f"{name}: left out {gaps:,} of {self.done:,} windows, which touch a gap.")
+        if flat := int((amplitude == 0).sum()):
+            warn(f"{name}: {flat:,} of {self.done:,} windows are flat, and count as no seizure.")
+        if len(amplitude) > flat and model.amplitude:
+            size = float(np.median(amplitude[amplitude > 0]))
+            if not 1 / _AMPLITUDE_FACTOR < size / model.amplitude < _AMPLITUDE_FACTOR:
+                warn(
+                    f"{name}: the amplitude is {size:.3g} µV peak to peak, where the model was "
+                    f"trained on {model.amplitude:.3g} µV. Check the unit; --unit overrides it."
+                )

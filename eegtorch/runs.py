@@ -1,0 +1,150 @@
+"""A run's folder: whose it is, how far it has come, and what may be replaced in it."""
+
+import json
+import shutil
+from contextlib import AbstractContextManager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from eegtorch.errors import InputError, listing, note
+from eegtorch.storage import locked, remove_partials, to_json, write_text
+
+FORMAT_VERSION = 1
+_OUTPUTS = (
+    "metrics.json",
+    "predictions.csv",
+    "report.html",
+    *(
+        f"{where}{name}"
+        for where in ("", "fold_*/")
+        for name in ("model.ckpt", "history.json", "events.out.tfevents.*")
+    ),
+    "checkpoints/fold_*/*.ckpt",
+)
+_NEUTRAL = (
+    "overwrite",
+    "split.fold",
+    "trainer.checkpoint_seconds",
+    "data.download",
+    "cluster",
+    "hydra",
+)
+
+
+def key_of(override: str) -> str:
+    return override.partition("=")[0].lstrip("+~")
+
+
+def affects_result(key: str) -> bool:
+    """Whether a run with another value of this setting is another run."""
+    return not any(key == name or key.startswith((f"{name}.", f"{name}/")) for name in _NEUTRAL)
+
+
+@dataclass(frozen=True)
+class Identity:
+    """
+    Args:
+        settings: Every setting that can change the result, under its dotted name.
+        choices: The option taken from each config group.
+        overrides: What the user typed.
+        config: The whole resolved config.
+    """
+
+    settings: dict[str, Any]
+    choices: dict[str, str]
+    overrides: list[str]
+    config: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    """A fold is finished once its ``model.ckpt`` exists, and the run once ``metrics.json`` does."""
+
+    path: Path
+
+    def read(self, name: str) -> Any:
+        """The content of a JSON file, or None if it does not exist."""
+        try:
+            content = json.loads((self.path / name).read_text(encoding="utf-8"))
+        except FileNotFoundError:
+            return None
+        except ValueError as error:
+            raise InputError(f"{self.path / name} is damaged ({error}). Delete it.") from error
+        if isinstance(content, dict) and content.get("format_version", 0) > FORMAT_VERSION:
+            raise InputError(f"{self.path} was written by a newer eegtorch. Upgrade eegtorch.")
+        return content
+
+    @property
+    def finished(self) -> bool:
+        return (self.path / "metrics.json").exists()
+
+    def fold(self, number: int, folds: int) -> Path:
+        return self.path if folds == 1 else self.path / f"fold_{number}"
+
+    def scratch(self, number: int) -> Path:
+        return self.path / "checkpoints" / f"fold_{number}"
+
+    def lock(self, name: str) -> AbstractContextManager[None]:
+        return locked(self.path / ".locks" / name, f"working in {self.path}")
+
+    def _outputs(self) -> list[Path]:
+        return [path for pattern in _OUTPUTS for path in self.path.glob(pattern)]
+
+    def _conflict(self, identity: Identity, data_digest: str) -> str | None:
+        earlier = self.read("run.json")
+        if not any(path.suffix == ".ckpt" or path.stem == "metrics" for path in self._outputs()):
+            if earlier is None or (self.path / "failure.json").exists():
+                return None  # nothing to lose
+        elif earlier is None:
+            return "results of unknown origin"
+        old, new = earlier["settings"], json.loads(to_json(identity.settings))
+        if changed := [key for key in old | new if old.get(key) != new.get(key)]:
+            shown = listing((f"{key}={old.get(key)}" for key in changed), 3)
+            return f"a run of another configuration ({shown})"
+        return "a run on other data" if earlier["data_digest"] != data_digest else None
+
+    def holds(self, identity: Identity) -> bool:
+        earlier = self.read("run.json")
+        return bool(earlier) and earlier["settings"] == json.loads(to_json(identity.settings))
+
+    def claim(self, identity: Identity, data_digest: str, overwrite: bool) -> None:
+        """Take the folder for this run, keeping whatever an earlier try of it left."""
+        with self.lock("run"):
+            conflict = self._conflict(identity, data_digest)
+            if conflict and not overwrite:
+                raise InputError(
+                    f"{self.path} holds {conflict}. Choose another folder with hydra.run.dir=DIR, "
+                    "or replace that run with overwrite=true."
+                )
+            if conflict or (overwrite and self.finished):
+                note(f"Replacing the run in {self.path}.")
+                for path in self._outputs():
+                    path.unlink()
+            if self.finished:
+                return
+            facts = {"format_version": FORMAT_VERSION, "data_digest": data_digest}
+            record = {key: value for key, value in asdict(identity).items() if key != "config"}
+            write_text(self.path / "run.json", to_json(facts | record))
+            for name, content in (("config", identity.config), ("overrides", identity.overrides)):
+                text = yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
+                write_text(self.path / ".hydra" / f"{name}.yaml", text)
+            (self.path / "failure.json").unlink(missing_ok=True)
+
+    def record_failure(self, overrides: list[str], error: str) -> None:
+        if not self.finished:
+            write_text(
+                self.path / "failure.json", to_json({"overrides": overrides, "error": error})
+            )
+
+    def tidy(self) -> None:
+        """Remove what only resuming needed."""
+        for scratch in self.path.glob("checkpoints/fold_*"):
+            shutil.rmtree(scratch, ignore_errors=True)
+        for folder in (*self.path.glob("fold_*"), self.path / "checkpoints"):
+            remove_partials(folder)
+            if folder.is_dir() and not any(folder.iterdir()):
+                folder.rmdir()
+        (self.path / "failure.json").unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""Configs, sweeps, searches and the papers' tables. The only layer that knows Hydra."""

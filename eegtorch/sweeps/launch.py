@@ -1,0 +1,117 @@
+"""Running one job or a sweep through Hydra."""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, ClassVar
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.experimental.callback import Callback
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from eegtorch.errors import InputError, describe, note, plain_warnings, warn
+from eegtorch.evaluation import tables
+from eegtorch.runs import Identity, RunFolder, key_of
+from eegtorch.sweeps.config import explained, identify, prepare
+from eegtorch.sweeps.groups import CONF
+
+
+class JobFailed(Exception):
+    """A job of a sweep failed, and has said why."""
+
+
+class SweepWatcher(Callback):
+    """Learns the sweep's folder, which only Hydra can resolve."""
+
+    folders: ClassVar[list[Path]] = []
+
+    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        self.folders.append(Path(config.hydra.sweep.dir))
+
+
+def train(identity: Identity, folder: RunFolder) -> dict[str, Any] | None:
+    """Run one configuration. Returns its metrics, or None while other jobs owe their folds."""
+    from eegtorch.sweeps.build import make_plan  # a misspelt name is refused before torch loads
+    from eegtorch.training.run import run
+
+    return run(make_plan(identity.config), identity, folder)
+
+
+def show(metrics: dict[str, Any], folder: Path) -> None:
+    """Print a run's closing table."""
+    print(f"{metrics['data']}. {tables.protocol(metrics)}", *tables.caveats(metrics), sep="\n")
+    for rows in tables.run_scores(metrics):
+        print("\n" + tables.aligned(rows))
+    model = "model.ckpt" if metrics["split"]["folds"] == 1 else "fold_*/model.ckpt"
+    print(f"\nReport: {folder / 'report.html'}\nModel:  {folder / model}")
+
+
+def _job(config: DictConfig) -> None:
+    context = HydraConfig.get()
+    path = Path(context.runtime.output_dir)
+    folder = RunFolder(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+    identity, sweep = identify(config, context), context.mode == RunMode.MULTIRUN
+    try:
+        with plain_warnings():
+            metrics = train(identity, folder)
+    except Exception as error:
+        with suppress(OSError):
+            if not sweep:
+                path.rmdir()  # Hydra made it, and the job failed before it wrote anything
+        with suppress(InputError):  # the disk may be full
+            if path.exists() and (sweep or folder.holds(identity)):
+                folder.record_failure(identity.overrides, describe(error))
+        if not sweep:
+            raise
+        note(f"Failed: {folder.path}: {describe(error)}")
+        raise JobFailed from None if isinstance(error, InputError) else error
+    if metrics is None:
+        note(f"Fold {config.split.fold} is done. The job that ends last scores {folder.path}.")
+    elif not sweep:
+        show(metrics, folder.path)
+    elif "window" in metrics:
+        note(f"\t{path.name}: {tables.percent(metrics['window']['accuracy'])}% of test windows")
+
+
+@contextmanager
+def _command_line(arguments: Sequence[str]) -> Iterator[None]:
+    """Hydra reads ``sys.argv``, and would print errors itself unless told to raise them."""
+    saved, sys.argv = sys.argv, [sys.argv[0], *arguments]
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    try:
+        yield
+    finally:
+        sys.argv = saved
+
+
+def launch(arguments: Sequence[str]) -> tuple[Path | None, bool]:
+    """Run a command line of Hydra's. Returns a sweep's folder, and whether every job succeeded."""
+    sweep = bool({"-m", "--multirun"} & set(arguments))
+    arguments, keys = prepare(arguments, sweep), set(map(key_of, arguments))
+    if sweep and "hydra.run.dir" in keys and "hydra.sweep.dir" not in keys:
+        arguments = [a.replace("hydra.run.dir=", "hydra.sweep.dir=", 1) for a in arguments]
+    if not sweep and keys & {"cluster", "study"}:
+        warn("cluster and study apply to sweeps only. Add -m.")
+    # argparse takes no flag between two overrides, and Hydra's flags with no value can move.
+    arguments.sort(key=lambda argument: argument not in ("-m", "--multirun"))
+    SweepWatcher.folders.clear()
+    succeeded = True
+    with _command_line(arguments), explained(arguments):
+        try:
+            hydra.main(str(CONF), "config", version_base="1.3")(_job)()
+        except JobFailed:
+            succeeded = False
+        except RuntimeError as error:
+            if not type(error).__module__.startswith(("submitit", "joblib")) and "srun" not in str(
+                error
+            ):
+                raise
+            raise InputError(
+                f"The launcher failed: {' '.join(str(error).split())[:400]}\n"
+                "Finished runs are kept, and the same command goes on from them."
+            ) from error
+    return next(iter(SweepWatcher.folders), None), succeeded

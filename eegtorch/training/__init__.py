@@ -1,0 +1,1 @@
+"""One run, from a plan of plain objects to its folder. Nothing here knows Hydra."""

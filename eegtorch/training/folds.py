@@ -1,0 +1,35 @@
+"""Which rows of the table each fold trains, validates and tests on."""
+
+import numpy as np
+
+from eegtorch.data.splits import Fold
+from eegtorch.errors import InputError, listing
+from eegtorch.training.plan import Plan
+from eegtorch.training.table import Table
+
+
+def make_folds(table: Table, plan: Plan) -> list[Fold]:
+    """Only training gets augmented copies, and only testing gets flat and borderline windows."""
+    windows, seed = table.windows, plan.options.seed
+    usable = (windows.amplitude > 0) & ~windows.borderline
+    _require_every_class(table, np.flatnonzero(usable), table.corpus.name)
+    originals = np.flatnonzero(windows.copy == 0)
+    origin = windows.recording * (windows.position.max() + 1) + windows.position
+    folds = []
+    for number, fold in enumerate(plan.split.make(table.corpus, windows[originals], seed)):
+        rng = np.random.default_rng([seed, number, 2])
+        train = np.flatnonzero(usable & np.isin(origin, origin[originals[fold.train]]))
+        validation = originals[fold.validation][usable[originals[fold.validation]]]
+        _require_every_class(table, train, f"The training part of fold {number}")
+        thinned = (plan.sampling.thin(rng, rows, windows.label) for rows in (train, validation))
+        folds.append(Fold(next(thinned), next(thinned), originals[fold.test]))
+    return folds
+
+
+def _require_every_class(table: Table, rows: np.ndarray, what: str) -> None:
+    present = set(np.unique(table.windows.label[rows]))
+    if absent := [name for i, name in enumerate(table.corpus.classes) if i not in present]:
+        raise InputError(
+            f"{what} has no usable window of {listing(absent)}. Check the labels or annotations, "
+            "and that those recordings are neither flat nor shorter than data.window."
+        )

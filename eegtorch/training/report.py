@@ -1,0 +1,129 @@
+"""A run's report and its figures, which TensorBoard gets too."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from eegtorch.evaluation import tables
+from eegtorch.evaluation.explanation import explain
+from eegtorch.evaluation.metrics import roc, scored_classes
+from eegtorch.evaluation.page import Page
+from eegtorch.exhibits import Curves, Exhibit, Heatmap
+from eegtorch.networks.base import Sample
+from eegtorch.pipeline import Pipeline
+from eegtorch.runs import Identity
+from eegtorch.training.board import Board
+from eegtorch.training.fitting import History, apply, some
+from eegtorch.training.results import Outcome
+from eegtorch.training.table import Table
+
+_FIGURE_EXAMPLES = 600
+
+
+@dataclass(frozen=True)
+class Report:
+    """``pipeline``, its ``train`` rows and ``history`` are those of the first fold."""
+
+    identity: Identity
+    metrics: dict[str, Any]
+    table: Table
+    test: Outcome
+    pipeline: Pipeline
+    train: np.ndarray
+    history: History
+
+    def _test_figures(self) -> Iterator[Exhibit]:
+        if "window" not in self.metrics:
+            return
+        classes, labels = self.pipeline.classes, self.table.windows.label[self.test.rows]
+        confusion = np.array(self.metrics["window"]["confusion"])
+        yield Heatmap(
+            "Confusion matrix of the test windows", confusion, classes, classes, "predicted", "true"
+        )
+        curves = {
+            classes[c]: roc(labels == c, self.test.p[:, c]) for c in scored_classes(len(classes))
+        }
+        yield Curves(
+            "ROC curve of the test windows", "false positive rate", "true positive rate", curves
+        )
+
+    def _curves(self) -> Iterator[Exhibit]:
+        groups: dict[str, dict[str, Any]] = defaultdict(dict)
+        for tag, values in self.history.items():
+            group, _, name = tag.partition("/")
+            groups[group][name] = (np.arange(len(values)), np.array(values))
+        for group, series in groups.items():
+            yield Curves(f"Training: {tables.title(group)}", "epoch", "", series)
+
+    def _model_figures(self) -> Iterator[Exhibit]:
+        pipeline, member = self.pipeline, self.pipeline.first
+        extractor = member.extractor or pipeline.extractor
+        assert extractor is not None
+        examples = some(self.table.examples(self.train), _FIGURE_EXAMPLES)
+        features = apply(member.extractor or torch.clone, examples)
+
+        def predict(values: np.ndarray) -> np.ndarray:
+            return member.network(member.scaler(torch.from_numpy(values))).exp().numpy()
+
+        yield from explain(predict, features.numpy(), extractor.names(pipeline.channels))
+        scaler = member.scaler
+        yield from member.network.exhibits(
+            Sample(
+                scaler(features), examples.labels, scaler.names, pipeline.classes, scaler.unscale
+            )
+        )
+        yield from scaler.exhibits()
+        yield from extractor.features.learned(pipeline.sfreq)
+        typical = {}
+        for label, name in enumerate(pipeline.classes):
+            rows = self.train[self.table.windows.label[self.train] == label]
+            middle = rows[self.table.windows.amplitude[rows].argsort()[len(rows) // 2]]
+            typical[name] = extractor.normalised(self.table.signal(middle))[0]
+        yield from extractor.features.exhibits(typical, pipeline.sfreq)
+
+    def _scores(self) -> dict[str, float]:
+        """Those for the HParams tab."""
+        parts = {"test": self.metrics, "validation": self.metrics["validation"]}
+        found = {
+            f"{part}/{level}_{key}": scores[level][key]
+            for part, scores in parts.items()
+            for level in ("window", "recording")
+            if level in scores
+            for key in (tables.RATES if part == "test" else ["accuracy"])
+        }
+        found |= {
+            f"test/event_{key}": value for key, value in self.metrics.get("event", {}).items()
+        }
+        return found or {"train/accuracy": self.history["accuracy/train"][-1]}
+
+    @torch.no_grad()
+    def write(self, folder: Path) -> None:
+        choices, metrics = self.identity.choices, self.metrics
+        page = Page(f"{choices['model']} on {metrics['data']}")
+        board = Board(folder, "results")
+        for caveat in tables.caveats(metrics):
+            page.notice(caveat)
+        page.paragraph(tables.protocol(metrics))
+        for rows in tables.run_scores(metrics):
+            page.table(rows)
+        several = metrics["split"]["folds"] > 1 or len(self.pipeline.members) > 1
+        which = " (first fold, first member)" if several else ""
+        for exhibit in self._test_figures():
+            board.show(exhibit, page.show(exhibit))
+        page.heading(f"The model{which}")
+        for exhibit in self._model_figures():
+            board.show(exhibit, page.show(exhibit), len(self.history["loss/train"]))
+        page.heading(f"Training{which}")
+        for exhibit in self._curves():
+            page.show(exhibit)
+        page.heading("Settings")
+        settings = choices | self.identity.settings
+        page.table([["setting", "value"], *([key, str(value)] for key, value in settings.items())])
+        page.save(folder / "report.html")
+        board.hyperparameters(settings | {"simulated": metrics["simulated"]}, self._scores())
+        board.flush()

@@ -1,0 +1,134 @@
+"""A run's scores, from the checkpoints as they were saved."""
+
+import platform
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegtorch import __version__
+from eegtorch.data.splits import Fold
+from eegtorch.evaluation import metrics, scoring
+from eegtorch.pipeline import Pipeline
+from eegtorch.runs import FORMAT_VERSION
+from eegtorch.storage import write_table
+from eegtorch.training.fitting import probabilities
+from eegtorch.training.plan import Plan
+from eegtorch.training.table import Table
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Probabilities of some rows of the table, in its order, and the fold that gave each."""
+
+    rows: np.ndarray
+    fold: np.ndarray
+    p: np.ndarray
+
+    @staticmethod
+    def pool(parts: list["Outcome"]) -> "Outcome":
+        rows, fold, p = (
+            np.concatenate(column)
+            for column in zip(*(vars(o).values() for o in parts), strict=True)
+        )
+        order = rows.argsort(kind="stable")
+        return Outcome(rows[order], fold[order], p[order])
+
+    @staticmethod
+    def of(pipeline: Pipeline, table: Table, rows: np.ndarray, fold: int) -> "Outcome":
+        none = np.empty((0, len(pipeline.classes)), np.float32)
+        p = probabilities(pipeline, table, rows) if len(rows) else none
+        return Outcome(rows, np.full(len(rows), fold), p)
+
+
+def _class_scores(outcome: Outcome, table: Table, intervals: bool) -> dict[str, Any]:
+    if not len(outcome.rows):
+        return {}
+    windows, classes = table.windows[outcome.rows], table.corpus.classes
+    groups = windows.recording if intervals else None
+    found = {"window": metrics.scores(windows.label, outcome.p, classes, groups)}
+    if not table.corpus.annotated:
+        labels, p = metrics.by_recording(windows.label, outcome.p, windows.recording)
+        found["recording"] = metrics.scores(
+            labels, p, classes, np.arange(len(p)) if intervals else None
+        )
+    return found
+
+
+def _event_scores(outcome: Outcome, table: Table, plan: Plan) -> dict[str, Any]:
+    """Events need all the windows of a recording, which a split by window does not give."""
+    if not (table.corpus.annotated and len(outcome.rows)) or plan.split.by == "window":
+        return {}
+    windows, front, comparisons = table.windows[outcome.rows], table.preprocessor, []
+    recordings, firsts = np.unique(windows.recording, return_index=True)
+    for index, rows in zip(recordings, np.split(np.arange(len(windows)), firsts[1:]), strict=True):
+        sizes = front.window / front.sfreq, table.stride / front.sfreq
+        found = plan.detection.events(windows.start_s[rows], outcome.p[rows, -1], *sizes)
+        subject = table.corpus.entries[index].subject or ""
+        comparisons.append(
+            scoring.Comparison(table.events[index], found, table.durations[index], subject)
+        )
+    return scoring.score(comparisons)
+
+
+def summarise(
+    test: Outcome, validation: Outcome, table: Table, folds: list[Fold], plan: Plan
+) -> dict[str, Any]:
+    """The content of ``metrics.json``."""
+    originals = table.windows[table.windows.copy == 0]
+    packages = ("torch", "pytorch-lightning", "ptwt", "numpy")
+    return {
+        "format_version": FORMAT_VERSION,
+        "classes": table.corpus.classes,
+        **_class_scores(test, table, intervals=True),
+        **_event_scores(test, table, plan),
+        "validation": _class_scores(validation, table, intervals=False),
+        "split": {
+            "by": plan.split.unit(table.corpus),
+            "folds": len(folds),
+            "train_windows": [len(fold.train) for fold in folds],
+            "validation_windows": [len(fold.validation) for fold in folds],
+        },
+        "windows": {
+            "total": len(originals),
+            "left_out_for_gaps": table.gaps,
+            "flat": int((originals.amplitude == 0).sum()),
+            "borderline": int(originals.borderline.sum()),
+        },
+        "data": table.corpus.name,
+        "data_digest": table.corpus.digest,
+        "simulated": table.simulated,
+        "seed": plan.options.seed,
+        "versions": {
+            "eegtorch": __version__,
+            "python": platform.python_version(),
+            **{name: version(name) for name in packages},
+        },
+    }
+
+
+def write_predictions(path: Path, test: Outcome, table: Table) -> None:
+    classes, entries, windows = table.corpus.classes, table.corpus.entries, table.windows[test.rows]
+    header = ["recording", "start_s", "fold", "label", "predicted", *(f"p_{c}" for c in classes)]
+    columns = (
+        windows.recording,
+        windows.start_s,
+        test.fold,
+        windows.label,
+        test.p.argmax(1),
+        test.p,
+    )
+    rows = (
+        [
+            entries[index].name,
+            f"{start:.6f}",
+            fold,
+            classes[label],
+            classes[best],
+            *(f"{v:.8g}" for v in p),
+        ]
+        for index, start, fold, label, best, p in zip(*columns, strict=True)
+    )
+    write_table(path, header, rows)
