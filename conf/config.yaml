@@ -18,7 +18,7 @@ defaults:
 seed: 0
 
 data:
-  window: auto # samples, seconds such as 4s, whole, or auto (512, or less if a recording is shorter)
+  window: auto # samples, seconds such as 4s, whole, half, or auto (512 where recordings allow)
   overlap: 0.0
   seizure_share: 0.5 # of a window that must lie in a seizure for it to count as one
   balance: null # the most training windows of a class for each of the rarest class
@@ -50,6 +50,7 @@ events: # from window probabilities to seizures; times in seconds
   min_duration: 4.0
 
 calibrate: false # fit a temperature on the validation windows
+refit: false # then train again, on the training and validation windows together
 test: true # false leaves the test windows unscored, for choosing settings
 overwrite: false
 

@@ -22,7 +22,7 @@ _OUTPUTS = (
         for where in ("", "fold_*/")
         for name in ("model.ckpt", "history.json", "events.out.tfevents.*")
     ),
-    "checkpoints/fold_*/*.ckpt",
+    "checkpoints/fold_*/**/*.ckpt",
 )
 _NEUTRAL = (
     "overwrite",

@@ -1,5 +1,6 @@
 # Compress large values, then standardise.
 transform: asinh
+soften: false
 select: null
 drop: []
 components: null

@@ -1,5 +1,6 @@
 # Principal components of the correlation matrix.
 transform: asinh
+soften: false
 select: null
 drop: []
 components: 8

@@ -1,5 +1,6 @@
 # Zero mean and unit variance on the training windows.
 transform: null
+soften: false
 select: null
 drop: []
 components: null

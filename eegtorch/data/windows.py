@@ -10,16 +10,15 @@ from eegtorch.errors import InputError
 from eegtorch.io.events import Event
 from eegtorch.settings import Count, Probability, Settings, Share
 
-_USUAL_WINDOW = 512
-
 
 @dataclass(frozen=True)
 class Windowing(Settings):
     """How recordings are cut.
 
     Args:
-        window: Samples; seconds such as '4s'; 'whole' for the shortest recording's length; or
-            'auto' for 512 samples, or 'whole' if that is less. '<=N' is 'auto' with N for 512.
+        window: Samples; seconds such as '4s'; 'whole' for the shortest recording's length;
+            'half' for half of that, within 256 to 2,048 samples; or 'auto' for 512 samples.
+            'half' and 'auto' never exceed 'whole'.
         overlap: The share of a window that the next one repeats.
         seizure_share: A window is a seizure if at least this share of it lies in seizures, or if
             it holds all of one. Windows that touch a seizure less are not trained on.
@@ -36,15 +35,14 @@ class Windowing(Settings):
     def length(self, sfreq: float, shortest: int) -> int:
         if isinstance(self.window, int):
             return self.window
-        if self.window in ("whole", "auto"):
-            return shortest if self.window == "whole" else min(shortest, _USUAL_WINDOW)
-        if match := re.fullmatch(r"<=([1-9]\d*)", self.window):
-            return min(shortest, int(match[1]))
+        named = {"whole": shortest, "half": min(max(shortest // 2, 256), 2048), "auto": 512}
+        if self.window in named:
+            return min(named[self.window], shortest)
         if match := re.fullmatch(r"(\d*\.?\d+) ?s", self.window):
             return max(1, round(float(match[1]) * sfreq))
         raise InputError(
             f"data.window={self.window} is no window length. Give samples (512), seconds (4s), "
-            "whole or auto."
+            "whole, half or auto."
         )
 
     def stride(self, length: int) -> int:

@@ -74,7 +74,8 @@ def run_scores(metrics: dict[str, Any]) -> list[Rows]:
 def protocol(metrics: dict[str, Any]) -> str:
     split, classes = metrics["split"], metrics["classes"]
     if "window" not in metrics:
-        return f"Trained on {split['train_windows'][0]:,} windows, with no test."
+        used = split["train_windows"][0] + split["refit"] * split["validation_windows"][0]
+        return f"Trained on {used:,} windows, with no test."
     folds = f"pooled over {split['folds']} folds" if split["folds"] > 1 else "held out"
     return f"Test scores, {folds}, split by {split['by']}. The seizure class is {classes[-1]}."
 

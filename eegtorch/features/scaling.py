@@ -29,10 +29,15 @@ class Scaler(Component):
     eigenvalues: Tensor
 
     def __init__(
-        self, names: Sequence[str], transform: Transform | None = None, components: Natural = 0
+        self,
+        names: Sequence[str],
+        transform: Transform | None = None,
+        components: Natural = 0,
+        soften: bool = False,
     ) -> None:
         super().__init__()
         self.inputs, self.transform, self.components = list(names), transform, components
+        self.soften = soften
         self.names = [f"PC{i + 1}" for i in range(components)] or self.inputs
         self.register_buffer("index", torch.zeros(len(names), dtype=torch.long))
         self.register_buffer("floor", torch.zeros(len(names)))
@@ -50,10 +55,12 @@ class Scaler(Component):
 
     def forward(self, x: Tensor) -> Tensor:
         z = (self.compress(x.index_select(-1, self.index)) - self.mean) / self.scale
-        return z @ self.axes if self.components else z
+        z = z @ self.axes if self.components else z
+        return z.asinh() if self.soften else z
 
     def unscale(self, z: Tensor) -> Tensor:
         """Scaled values back in the features' own units. Principal components stay as they are."""
+        z = z.sinh() if self.soften else z
         if self.components:
             return z
         x = z * self.scale + self.mean
@@ -81,12 +88,19 @@ def _matches(name: str, patterns: Sequence[str]) -> bool:
 
 @dataclass(frozen=True)
 class Scaling(Settings):
-    """``select`` and ``drop`` take names or wildcards. PCA is of the correlation matrix."""
+    """
+    Args:
+        select, drop: Names or wildcards.
+        transform: Applied before standardising.
+        components: Of a PCA of the correlation matrix.
+        soften: End with an asinh, so that one outlying feature cannot dominate a distance.
+    """
 
     select: Sequence[str] | None = None
     drop: Sequence[str] = ()
     transform: Transform | None = None
     components: Count | None = None
+    soften: bool = False
 
     def columns(self, names: Sequence[str]) -> list[int]:
         for pattern in self.select or ():
@@ -106,7 +120,9 @@ class Scaling(Settings):
 
     def fit(self, features: Tensor, names: Sequence[str]) -> Scaler:
         columns = self.columns(names)
-        scaler = Scaler([names[i] for i in columns], self.transform, self.components or 0)
+        scaler = Scaler(
+            [names[i] for i in columns], self.transform, self.components or 0, self.soften
+        )
         scaler.index.copy_(torch.tensor(columns))
         x = features[:, scaler.index]
         if self.transform == "log":  # the floor follows each feature's own size

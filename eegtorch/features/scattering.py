@@ -111,6 +111,7 @@ class Scattering(Features):
             correlation with the envelope an octave below. 'harmonic' is how the band's phase locks
             to twice the phase there (Mallat, Zhang and Rochette 2020), which tells wave shapes
             apart that have the same spectrum.
+        prefix: The letter of the bands' names.
     """
 
     waves: Tensor
@@ -121,6 +122,7 @@ class Scattering(Features):
         per_octave: Annotated[int, between(1, 16)] = 4,
         octaves: Annotated[int, between(2, 16)] = 7,
         measures: Sequence[Measure] = ("amplitude", "burstiness", "comodulation", "harmonic"),
+        prefix: str = "M",
     ) -> None:
         super().__init__()
         self.per_octave, self.octaves, self.measures = per_octave, octaves, measures
@@ -132,7 +134,7 @@ class Scattering(Features):
         parts["harmonic"] = ["harmonic_cos", "harmonic_sin"]
         stats = [name for measure in measures for name in parts.get(measure, [measure])]
         bands = range(1, per_octave * octaves + 1)
-        self.feature_names = [f"M{band}_{stat}" for band in bands for stat in stats]
+        self.feature_names = [f"{prefix}{band}_{stat}" for band in bands for stat in stats]
 
     def _measure(self, z: Tensor) -> Tensor:
         """(windows, 2, bands, time) -> (windows, bands of all but the last octave, measures)."""
@@ -182,5 +184,5 @@ class Scattering(Features):
             return []
         hertz = _TOP * sfreq * 2 ** (-np.arange(len(columns)) / self.per_octave)
         series = {name: (hertz, safe.log(self(x)[columns]).numpy()) for name, x in examples.items()}
-        title = "Morlet bands of one window of each class (M1 is the highest)"
+        title = "Morlet bands of one window of each class"
         return [Curves(title, "Hz", "log amplitude", series)]

@@ -90,7 +90,8 @@ class LVQ(Iterative):
         return Prototypes(x.shape[1], classes, self.per_class).place(x, y)
 
     def iterate(self, x: Tensor, y: Tensor) -> None:
-        order = torch.cat([torch.randperm(len(x)) for _ in range(self.passes)]).numpy()
+        rng = np.random.default_rng(int(torch.randint(2**62, ())))
+        order = rng.permuted(np.tile(np.arange(len(x)), (self.passes, 1)), axis=1).ravel()
         done = (self.current_epoch + np.arange(len(order)) / len(order)) / self.epochs
         prototypes = self.network.prototypes.detach().cpu()
         arrays = (prototypes.flatten(0, 1).numpy(), x.cpu().numpy(), y.cpu().numpy())

@@ -50,7 +50,8 @@ class Monitor(Callback):
     Distributed processes each measure all examples, so none is counted twice or left out.
     """
 
-    def __init__(self, train: Examples, validation: Examples) -> None:
+    def __init__(self, train: Examples, validation: Examples, epochs: int | None = None) -> None:
+        self.epochs = epochs  # stop here, whatever the model allows
         self.parts = {"train": train, "validation": validation}
         self.best: dict[str, Any] = {"loss": math.inf, "epoch": 0, "state": None}
 
@@ -84,7 +85,7 @@ class Monitor(Callback):
             raise InputError(
                 f"Training diverged in epoch {trainer.current_epoch}. Lower model.learning_rate."
             )
-        stop = model.converged
+        stop = model.converged or trainer.current_epoch + 1 == self.epochs
         if model.patience and "loss/validation" in found:
             if found["loss/validation"] < self.best["loss"] - 1e-5:
                 state = {k: v.clone() for k, v in model.state_dict().items() if torch.is_tensor(v)}

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -65,22 +65,54 @@ class FoldFitter:
     report: Callable[[float], None]
 
     def run(self) -> None:
-        plan, table = self.plan, self.table
-        rng = np.random.default_rng([plan.options.seed, self.number, 3])
-        samples = plan.ensemble.samples(rng, table.windows[self.fold.train])
+        plan, fold = self.plan, self.fold
         with lightning.surroundings(plan.compute):
-            scaler = self._fit_scaler()
-            fitted = [
-                self._member(
-                    i, len(samples), self.fold.train[sample], scaler, int(rng.integers(2**63))
+            if plan.options.refits and len(fold.validation):
+                place = self.scratch / "trial"
+                trial = replace(
+                    self, folder=place, scratch=place, report=lambda s: self.report(s / 2)
                 )
-                for i, sample in enumerate(samples)
-            ]
-            losses = [min(h.get("loss/validation", h["loss/train"])) for _, h in fitted]
-            kept = [fitted[i] for i in plan.ensemble.keep(losses)]
-            pipeline = self._assemble([member for member, _ in kept])
-        write_text(self.folder / "history.json", to_json([history for _, history in kept]))
+                first, histories = trial._fit()
+                rng, labels = np.random.default_rng(plan.options.seed), self.table.windows.label
+                both = plan.sampling.thin(rng, np.union1d(fold.train, fold.validation), labels)
+                whole = Fold(both, fold.validation[:0], fold.test)
+                final = replace(self, fold=whole, report=lambda s: self.report((1 + s) / 2))
+                pipeline, histories = final._fit(self._best_epochs(histories))
+            else:
+                pipeline, histories = self._fit()
+                first = pipeline
+            if plan.options.calibrate:
+                pipeline = pipeline.rebuilt(temperature=self._temperature(first))
+        write_text(self.folder / "history.json", to_json(histories))
         checkpoint.save(pipeline, self.folder / "model.ckpt")
+
+    def _best_epochs(self, histories: list[History]) -> int | None:
+        """How long early stopping found it best to train, if the model stops early."""
+        best = np.median([np.argmin(history["loss/validation"]) for history in histories])
+        return int(best) + 1 if self.plan.make_model().patience else None
+
+    def _fit(self, epochs: int | None = None) -> tuple[Pipeline, list[History]]:
+        plan, table, rows = self.plan, self.table, self.fold.train
+        rng = np.random.default_rng([plan.options.seed, self.number, 3])
+        samples, scaler = plan.ensemble.samples(rng, table.windows[rows]), self._fit_scaler()
+        fitted = [
+            self._member(i, len(samples), rows[sample], scaler, int(rng.integers(2**63)), epochs)
+            for i, sample in enumerate(samples)
+        ]
+        losses = [min(h.get("loss/validation", h["loss/train"])) for _, h in fitted]
+        kept = [fitted[i] for i in plan.ensemble.keep(losses)]
+        pipeline = Pipeline(
+            preprocessor=table.preprocessor,
+            extractor=None if plan.extractor.learnable else plan.extractor,
+            members=[member for member, _ in kept],
+            classes=table.corpus.classes,
+            stride=table.stride,
+            vote=plan.ensemble.vote,
+            amplitude=float(np.median(table.windows.amplitude[rows])),
+            detection=asdict(plan.detection),
+            simulated=table.simulated,
+        )
+        return pipeline.eval(), [history for _, history in kept]
 
     def _features(self, examples: Examples) -> tuple[Tensor, Tensor]:
         """Unscaled features and labels; learnable features as they start, of some examples."""
@@ -94,7 +126,13 @@ class FoldFitter:
         return self.plan.scaling.fit(self._features(self.table.examples(self.fold.train))[0], names)
 
     def _member(
-        self, index: int, count: int, rows: np.ndarray, scaler: Scaler, seed: int
+        self,
+        index: int,
+        count: int,
+        rows: np.ndarray,
+        scaler: Scaler,
+        seed: int,
+        epochs: int | None,
     ) -> tuple[Member, History]:
         saved = self.scratch / f"member_{index}.ckpt"
         if saved.exists():
@@ -117,11 +155,11 @@ class FoldFitter:
         callbacks = [
             Seeding(seed),
             KeepSignals(),
-            Monitor(some(train, _CURVE_EXAMPLES), validation),
+            Monitor(some(train, _CURVE_EXAMPLES), validation, epochs),
             Recorder(
                 board, prefix, last, plan.compute.checkpoint_seconds, table.preprocessor.sfreq
             ),
-            Ticker(lambda epochs: self.report((index + epochs / model.epochs) / count)),
+            Ticker(lambda done: self.report((index + done / model.epochs) / count)),
         ]
         data = WindowDataModule(train, model.batch_size, seed)
         lightning.fit(model, data, plan.compute, callbacks, last)
@@ -130,27 +168,10 @@ class FoldFitter:
             checkpoint.write_tensors(saved, checkpoint.pack(member) | {"history": history})
         return member, history
 
-    def _assemble(self, members: list[Member]) -> Pipeline:
-        plan, table, rows = self.plan, self.table, self.fold.validation
-        pipeline = Pipeline(
-            preprocessor=table.preprocessor,
-            extractor=None if plan.extractor.learnable else plan.extractor,
-            members=members,
-            classes=table.corpus.classes,
-            stride=table.stride,
-            vote=plan.ensemble.vote,
-            amplitude=float(np.median(table.windows.amplitude[self.fold.train])),
-            detection=asdict(plan.detection),
-            simulated=table.simulated,
-        ).eval()
-        if not plan.options.calibrate:
-            return pipeline
-        if not len(rows):
+    def _temperature(self, pipeline: Pipeline) -> float:
+        if not len(rows := self.fold.validation):
             warn("There are no validation windows, so the probabilities are not calibrated.")
-            return pipeline
-        independent = (
-            len(rows) if table.corpus.annotated else len(np.unique(table.windows.recording[rows]))
-        )
-        p = probabilities(pipeline, table, rows)
-        temperature = fit_temperature(table.windows.label[rows], p, independent)
-        return pipeline.rebuilt(temperature=temperature).eval()
+            return 1.0
+        windows, p = self.table.windows[rows], probabilities(pipeline, self.table, rows)
+        independent = rows if self.table.corpus.annotated else np.unique(windows.recording)
+        return fit_temperature(windows.label, p, len(independent))

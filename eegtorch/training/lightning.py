@@ -1,5 +1,6 @@
 """Lightning's Trainer, set up to be quiet, to write atomically and to leave requeueing alone."""
 
+import functools
 import logging
 import os
 import warnings
@@ -12,6 +13,7 @@ import torch
 from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.plugins.io import CheckpointIO
+from pytorch_lightning.trainer.connectors import callback_connector
 from torch.multiprocessing.spawn import ProcessRaisedException
 
 from eegtorch.checkpoint import read_tensors, write_tensors
@@ -19,6 +21,13 @@ from eegtorch.data.module import WindowDataModule
 from eegtorch.errors import InputError
 from eegtorch.models.base import Classifier
 from eegtorch.training.plan import Compute
+
+# Each Trainer would search all installed packages for callbacks, which takes longer than fitting
+# one member of a small ensemble.
+if hasattr(callback_connector, "_load_external_callbacks"):
+    callback_connector._load_external_callbacks = functools.cache(
+        callback_connector._load_external_callbacks
+    )
 
 
 class _AtomicIO(CheckpointIO):

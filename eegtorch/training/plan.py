@@ -66,8 +66,14 @@ class Compute(Settings):
 class Options(Settings):
     seed: Natural = 0
     calibrate: bool = False
+    refit: bool = False
     test: bool = True
     overwrite: bool = False
+
+    @property
+    def refits(self) -> bool:
+        """A run without a test is there for its validation scores, which refitting would spoil."""
+        return self.refit and self.test
 
 
 @dataclass(frozen=True)

@@ -88,6 +88,7 @@ def summarise(
         "split": {
             "by": plan.split.unit(table.corpus),
             "folds": len(folds),
+            "refit": plan.options.refits,
             "train_windows": [len(fold.train) for fold in folds],
             "validation_windows": [len(fold.validation) for fold in folds],
         },

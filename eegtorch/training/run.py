@@ -29,7 +29,7 @@ def _fit_folds(plan: Plan, table: Table, folds: list[Fold], folder: RunFolder) -
             place, scratch = folder.fold(number, len(folds)), folder.scratch(number)
             with folder.lock(f"fold_{number}"):
                 if not (place / "model.ckpt").exists():
-                    if any(scratch.glob("*.ckpt")):
+                    if any(scratch.rglob("*.ckpt")):
                         note(f"Resuming from {scratch}.")
                     FoldFitter(plan, table, folds[number], number, place, scratch, report).run()
             report(1)
@@ -42,10 +42,10 @@ def _evaluate(
     for number, fold in reversed(list(enumerate(folds))):  # so that the first fold's model stays
         place = folder.fold(number, len(folds))
         pipeline = checkpoint.load(place)
-        tests.append(
-            Outcome.of(pipeline, table, fold.test[: None if plan.options.test else 0], number)
-        )
-        validations.append(Outcome.of(pipeline, table, fold.validation, number))
+        test_rows = fold.test if plan.options.test else fold.test[:0]
+        unseen = fold.validation[:0] if plan.options.refits else fold.validation
+        tests.append(Outcome.of(pipeline, table, test_rows, number))
+        validations.append(Outcome.of(pipeline, table, unseen, number))
     test = Outcome.pool(tests)
     metrics = summarise(test, Outcome.pool(validations), table, folds, plan)
     history = json.loads((place / "history.json").read_text())[0]

@@ -1,0 +1,46 @@
+"""Kernel ridge regression on the class indicators: an RBF network with every example a centre."""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.nn.functional import one_hot
+
+from eegtorch.models.base import Iterative
+from eegtorch.models.rbf import LEAST_SQUARES_SHARPNESS, radius
+from eegtorch.networks.base import squared_distances
+from eegtorch.networks.kernel import KernelNetwork
+from eegtorch.settings import Positive, checked
+
+
+class KernelRidge(Iterative):
+    """Its one epoch solves (K + 1 + ridge · I) w = targets. The 1 stands for the bias.
+
+    Args:
+        gamma: The kernel is exp(−gamma ‖x − m‖² / V), where V is the features' total variance.
+    """
+
+    max_examples = 12_000  # the kernel matrix and its factor then take 2.3 GB
+    network: KernelNetwork
+
+    @checked
+    def __init__(self, gamma: Positive = 0.5, ridge: Positive = 0.01) -> None:
+        super().__init__(epochs=1)
+        self.gamma, self.ridge = gamma, ridge
+
+    def build(self, x: Tensor, y: Tensor, classes: int) -> KernelNetwork:
+        network = KernelNetwork(x.shape[1], classes, len(x), LEAST_SQUARES_SHARPNESS)
+        network.centres.copy_(x)
+        network.log_spread.fill_(math.log(radius(x) / math.sqrt(self.gamma)))
+        return network
+
+    def iterate(self, x: Tensor, y: Tensor) -> None:
+        network, x = self.network, x.double()
+        kernel = x.new_empty(len(x), len(x))
+        for rows, out in zip(x.split(512), kernel.split(512), strict=True):
+            out.copy_(squared_distances(rows, x))
+        kernel.mul_(-(-2 * network.log_spread[0]).exp()).exp_().add_(1).diagonal().add_(self.ridge)
+        targets = one_hot(y, len(network.bias)).double()
+        weights = torch.cholesky_solve(targets, torch.linalg.cholesky(kernel))
+        network.weight.copy_(weights)
+        network.bias.copy_(weights.sum(0))
