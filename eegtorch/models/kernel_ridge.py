@@ -18,15 +18,19 @@ class KernelRidge(Iterative):
 
     Args:
         gamma: The kernel is exp(−gamma ‖x − m‖² / V), where V is the features' total variance.
+        balanced: Give probabilities as if the classes were equally common, so that a rare seizure
+            class is not outvoted by its prior.
     """
 
     max_examples = 12_000  # the kernel matrix and its factor then take 2.3 GB
     network: KernelNetwork
 
     @checked
-    def __init__(self, gamma: Positive = 0.5, ridge: Positive = 0.01) -> None:
+    def __init__(
+        self, gamma: Positive = 0.3, ridge: Positive = 0.01, balanced: bool = True
+    ) -> None:
         super().__init__(epochs=1)
-        self.gamma, self.ridge = gamma, ridge
+        self.gamma, self.ridge, self.balanced = gamma, ridge, balanced
 
     def build(self, x: Tensor, y: Tensor, classes: int) -> KernelNetwork:
         network = KernelNetwork(x.shape[1], classes, len(x), LEAST_SQUARES_SHARPNESS)
@@ -44,3 +48,5 @@ class KernelRidge(Iterative):
         weights = torch.cholesky_solve(targets, torch.linalg.cholesky(kernel))
         network.weight.copy_(weights)
         network.bias.copy_(weights.sum(0))
+        if self.balanced:
+            network.bias.sub_(targets.mean(0).log() / network.sharpness)

@@ -1,0 +1,70 @@
+import csv
+from pathlib import Path
+
+import edfio
+import numpy as np
+import torch
+import yaml
+
+from eegtorch.data.module import Examples, WindowDataModule
+from eegtorch.sweeps.build import build
+from eegtorch.sweeps.config import compose, identify
+from eegtorch.training import lightning
+from eegtorch.training.callbacks import Monitor, Seeding
+from eegtorch.training.plan import Compute
+
+ROOT = Path(__file__).parents[1]
+TINY = ("data.recordings=8", "data.seconds=12")
+
+
+def rows(path, delimiter=","):
+    with Path(path).open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file, delimiter=delimiter))
+
+
+def probabilities(path):
+    return np.array([[float(v) for k, v in r.items() if k.startswith("p_")] for r in rows(path)])
+
+
+def configured(group, name):
+    """What a config file builds."""
+    text = (ROOT / "conf" / group / f"{name}.yaml").read_text()
+    if "defaults" not in (node := yaml.safe_load(text)):
+        return build(node)
+    config = compose([f"{group}={name}"])
+    return build(identify(config, config.hydra).config[group])
+
+
+def blobs(classes, each=60, features=4, seed=0, distance=4.0):
+    generator = torch.Generator().manual_seed(seed)
+    y = torch.arange(classes).repeat_interleave(each)
+    x = torch.randn(len(y), features, generator=generator) + distance * torch.eye(features)[y]
+    return (x - distance / classes) / 2, y
+
+
+def fit(model, x, y, seed=0):
+    """Through Trainer.fit, as a run does, with no validation data."""
+    examples = Examples.of(x, y)
+    with lightning.surroundings(Compute("cpu")):
+        torch.manual_seed(seed)
+        model.prepare(x, y, int(y.max()) + 1)
+        callbacks = [Seeding(seed), Monitor(examples, Examples.of(x[:0], y[:0]))]
+        data = WindowDataModule(examples, model.batch_size, seed)
+        lightning.fit(model, data, Compute("cpu"), callbacks, Path("absent.ckpt"))
+    return model
+
+
+def noise(*shape, seed=0):
+    return (30 * np.random.default_rng(seed).standard_normal(shape)).astype(np.float32)
+
+
+def write_edf(path, channels, sfreq=128, unit="uV", annotations=None):
+    """``channels`` are (name, samples) or (name, samples, rate, unit)."""
+    signals = []
+    for name, values, *own in channels:
+        rate, dimension = own or (sfreq, unit)
+        values = np.asarray(values, float)
+        signals.append(edfio.EdfSignal(values, rate, label=name, physical_dimension=dimension))
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    edfio.Edf(signals, annotations=annotations).write(Path(path))
+    return Path(path)

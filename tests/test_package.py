@@ -1,0 +1,84 @@
+"""The import layers, and the package as pip installs it."""
+
+import ast
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, TINY
+
+# Each layer may import those before it, and the small top-level modules.
+LAYERS = ["io", "evaluation", "data", "features", "networks", "models", "pipeline", "checkpoint"]
+LAYERS += ["prediction", "export", "training", "sweeps", "cli"]
+CONFINED = {
+    "hydra": {"sweeps"},
+    "omegaconf": {"sweeps"},
+    "pytorch_lightning": {"data", "models", "training"},
+}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            yield from ((prefix + alias.name + ".").split(".") for alias in node.names)
+
+
+def test_imports_point_one_way():
+    for path in (ROOT / "eegtorch").rglob("*.py"):
+        layer = path.relative_to(ROOT / "eegtorch").parts[0].removesuffix(".py")
+        for name in imports(path):
+            assert layer in CONFINED.get(name[0], [layer]), (path, name)
+            if name[0] == "eegtorch" and name[1] in LAYERS and not layer.startswith("__"):
+                assert LAYERS.index(name[1]) <= LAYERS.index(layer), (path, name)
+
+
+def python(*arguments, **options):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)], capture_output=True, text=True, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def loaded_by(*commands):
+    calls = "".join(f"assert not main({list(map(str, command))})\n" for command in commands)
+    return set(
+        python(
+            "-c", f"import sys\nfrom eegtorch.cli import main\n{calls}print(*sys.modules)"
+        ).split()
+    )
+
+
+def test_light_commands_do_not_import_torch(recordings):
+    edf, events = recordings / "simulated_01.edf", recordings / "simulated_01_events.tsv"
+    assert "torch" not in loaded_by(
+        ["train", "--help"], ["inspect", edf], ["score", events, events]
+    )
+
+
+def test_predict_imports_no_training_code(detector, recordings):
+    loaded = loaded_by(["predict", detector, recordings / "simulated_01.edf", "--out", "out"])
+    assert not loaded & {"pytorch_lightning", "hydra", "sklearn", "tensorboard", "torch._dynamo"}
+
+
+@pytest.mark.figures
+def test_the_wheel_trains_in_an_unrelated_folder():
+    python("-m", "build", "--wheel", "--no-isolation", "--outdir", "dist", ROOT)
+    python(
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-index",
+        "--target",
+        "site",
+        *Path("dist").iterdir(),
+    )
+    environment = os.environ | {"PYTHONPATH": str(Path("site").resolve())}
+    assert "site" in python("-c", "import eegtorch; print(eegtorch.__file__)", env=environment)
+    assert "Report:" in python(
+        "site/bin/eegtorch", "train", *TINY, "features=burg", "model.epochs=2", env=environment
+    )
