@@ -69,6 +69,7 @@ def _onnx(model: Pipeline) -> Exported:
         input_names=["windows"],
         output_names=["probabilities"],
         dynamic_shapes=({0: "batch"},),
+        optimize=False,  # it takes minutes on a large graph, and runtimes optimise as they load
         verbose=False,
     )
     assert program is not None

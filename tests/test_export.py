@@ -15,9 +15,16 @@ def windows(model):
     return torch.tensor(np.stack([*signals, 0 * signals[0]])[..., : model.window])
 
 
-@pytest.mark.parametrize("setting", ["model=moe", "experiment=best"])
-def test_onnxruntime_gives_the_checkpoints_probabilities(cli, train, setting):
-    train(setting)
+# Every operation of the full feature set, repeated fewer times.
+SMALL_BEST = "experiment=best " + " ".join(
+    f"features.parts.{setting}"
+    for setting in ("0.octaves=3", "1.octaves=2", "2.level=1", "3.order=2")
+)
+
+
+@pytest.mark.parametrize("settings", ["model=moe", SMALL_BEST], ids=["moe", "best"])
+def test_onnxruntime_gives_the_checkpoints_probabilities(cli, train, settings):
+    train(*settings.split())
     cli("export", "run/model.ckpt", "m.onnx")
     model, session = eegtorch.load("run"), onnxruntime.InferenceSession("m.onnx")
     for x in (windows(model), windows(model)[:1]):

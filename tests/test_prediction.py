@@ -130,15 +130,22 @@ def test_one_siena_recording_finds_the_others_seizure(cli, train, real, known, n
     assert len(rows(f"out/{new}_F8_events.tsv", "\t")) <= 2
 
 
-@pytest.mark.parametrize("experiment", ["detector", "none"])
-def test_chb01_clips_mark_a_held_out_seizure(cli, train, real, experiment):
+@pytest.mark.parametrize("model", ["logreg", "moe"])
+def test_chb01_clips_mark_a_held_out_seizure(cli, train, real, model):
     for clip in real("chbmit/clips").glob("*.npy"):
         if "chb01_03" not in clip.name:
             (folder := Path("d", "preictal" if "preictal" in clip.name else "ictal")).mkdir(
                 parents=True, exist_ok=True
             )
             shutil.copy(clip, folder)
-    train(f"experiment={experiment}", "data=folder", "data.path=d", "data.sfreq=256", "split=none")
+    train(
+        "experiment=detector",
+        f"model={model}",
+        "data=folder",
+        "data.path=d",
+        "data.sfreq=256",
+        "split=none",
+    )
     cli("predict", "run", *real("chbmit").glob("*.edf"), "--out", "out")
     for kind, expected in (("Seizure", "sz"), ("NonSeizure", "bckg")):
         assert {r["eventType"] for r in rows(f"out/chb01_03_{kind}_events.tsv", "\t")} == {expected}

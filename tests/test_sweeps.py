@@ -1,24 +1,16 @@
 import json
-import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, TINY, probabilities, rows
+from helpers import TINY, probabilities, rows
 
 from eegtorch.sweeps.build import make_plan
 from eegtorch.sweeps.config import compose, identify
 from eegtorch.sweeps.reproduce import PAPERS
 
 SWEEP = ("train", "-m", *TINY, "model.epochs=3")
-
-
-def in_new_process(*arguments):
-    command = [sys.executable, ROOT / "train.py", *arguments[1:]]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=240)
-    assert done.returncode == 0, done.stderr
-    return done
 
 
 def results(folder):
@@ -35,7 +27,7 @@ def results(folder):
 def test_a_launcher_gives_the_serial_numbers(cli, launcher):
     folds = ("split=cv10", "split.folds=2")
     cli(*SWEEP, *folds, "hydra.sweep.dir=serial")
-    in_new_process(*SWEEP, *folds, "split.fold=0,1", *launcher, "hydra.sweep.dir=spread")
+    cli(*SWEEP, *folds, "split.fold=0,1", *launcher, "hydra.sweep.dir=spread")
     assert len(results("serial")) == 1
     assert results("spread") == results("serial")
 
@@ -50,8 +42,8 @@ def test_two_process_ddp_equals_one_process(cli, monkeypatch):
         "trainer.checkpoint_seconds=0",
     )
     cli(*command, "hydra.run.dir=one")
-    done = in_new_process(*command, "trainer=ddp", "trainer.accelerator=cpu", "hydra.run.dir=two")
-    assert done.stdout.count("Report:") == 1
+    done = cli(*command, "trainer=ddp", "trainer.accelerator=cpu", "hydra.run.dir=two")
+    assert done.out.count("Report:") == 1
     assert sorted(p.name for p in Path("two").iterdir()) == sorted(
         p.name for p in Path("one").iterdir()
     )
