@@ -23,6 +23,7 @@ def compiled(function: F) -> F:
 def helper(function: F) -> F:
     """A function that only compiled code calls."""
     options: dict[str, Any] = {
+        "_nrt": False,  # it allocates nothing, so its arrays need no reference counting
         "no_cpython_wrapper": True,
         "no_cfunc_wrapper": True,
         "error_model": "numpy",

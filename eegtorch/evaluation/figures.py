@@ -110,7 +110,7 @@ def _heatmap(exhibit: Heatmap, figure: Figure) -> None:
     axes.tick_params("x", labelrotation=90 * upright)
     axes.set(xlabel=exhibit.xlabel, ylabel=exhibit.ylabel)
     if max(rows, columns) > 8:
-        figure.colorbar(image, ax=axes, fraction=0.1, pad=0.03)
+        figure.colorbar(image, ax=axes, fraction=0.55 / size[0], pad=0.03, format="%.2g")
         return
     for (row, column), value in np.ndenumerate(values):
         text = f"{value:,}" if values.dtype.kind == "i" else f"{value:.2f}"

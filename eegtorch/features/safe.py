@@ -12,6 +12,8 @@ _LOG_OF_ZERO = -87.0  # about the logarithm of the smallest float32
 
 
 def sqrt(x: Tensor) -> Tensor:
+    if not x.requires_grad:
+        return x.sqrt()
     zero = x == 0
     return x.masked_fill(zero, 1).sqrt().masked_fill(zero, 0)
 

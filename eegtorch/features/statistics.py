@@ -185,8 +185,13 @@ class Summary:
         self.export_obstacle = "the statistic 'mode'" if "mode" in stats else None
 
     def __call__(self, bands: Bands) -> Tensor:
-        parts = [STATISTICS[stat].compute(bands) for stat in self._pairwise]
+        """Joined with the windows last, as the fused kernel has them, and turned once at the end."""
+
+        def each(stats: list[str]) -> list[Tensor]:
+            return [STATISTICS[stat].compute(bands).movedim(-1, 0) for stat in stats]
+
+        parts = each(self._pairwise)
         if self._single:
-            columns = [STATISTICS[stat].compute(bands) for stat in self._single]
-            parts.insert(0, torch.stack(columns, dim=-1).flatten(-2))
-        return parts[0] if len(parts) == 1 else torch.cat(parts, dim=-1)
+            parts.insert(0, torch.stack(each(self._single), dim=1).flatten(0, 1))
+        joined = parts[0] if len(parts) == 1 else torch.cat(parts)
+        return joined.movedim(0, -1)[None].contiguous()[0]  # torch's special case for 2-D is slower

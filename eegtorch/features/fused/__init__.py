@@ -1,9 +1,7 @@
 """The fast CPU path of ``WaveletFeatures``: compiled kernels behind torch's autograd."""
 
 import functools
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,12 +10,13 @@ from torch import Tensor
 
 from eegtorch.features.fused import kernels
 from eegtorch.features.fused.simd import LANES
+from eegtorch.features.fused.threads import run_on
 from eegtorch.features.statistics import MOMENTS, Bands
 
 if TYPE_CHECKING:
     from eegtorch.features.wavelets import WaveletFeatures
 
-_SAMPLES_PER_THREAD = 100_000  # less work than this does not repay waking a thread
+_WORTH_THREADS = 200_000  # samples; less work does not repay waking them
 
 
 @functools.lru_cache(maxsize=64)
@@ -37,28 +36,18 @@ def _plan(layer: "WaveletFeatures", time: int, dtype: np.dtype) -> kernels.Plan:
     )
 
 
-@functools.cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """One pool for each process, since a fork inherits no threads."""
-    return ThreadPoolExecutor(os.cpu_count(), "eegtorch")
-
-
 def _run(kernel: Callable[..., None], room: int, plan: kernels.Plan, *tensors: Tensor) -> None:
     """Let up to ``torch.get_num_threads()`` threads take tiles until none is left."""
     x, next_tile = tensors[0], np.zeros(1, np.int64)
-    arrays = [tensor.detach().numpy().reshape(-1) for tensor in tensors]
+    arrays = [tensor.numpy(force=True).reshape(-1) for tensor in tensors]
 
     def work() -> None:
-        scratch = np.zeros(room + LANES, arrays[0].dtype)
+        scratch = np.zeros(room + 16, arrays[0].dtype)
         aligned = -scratch.ctypes.data % 64 // scratch.itemsize
         kernel(next_tile, scratch[aligned:], plan, *arrays)
 
-    threads = min(torch.get_num_threads(), x.numel() // _SAMPLES_PER_THREAD, len(x) // LANES)
-    helpers = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
-    work()
-    for helper in helpers:
-        if not helper.cancel():
-            helper.result()
+    # OpenMP ends its spare threads if asked for fewer, so it is all of them or one.
+    run_on(torch.get_num_threads() if x.numel() >= _WORTH_THREADS else 1, work)
 
 
 class _Transform(torch.autograd.Function):
@@ -93,6 +82,6 @@ def fused_bands(x: Tensor, layer: "WaveletFeatures", keep_values: bool) -> Bands
     """What ``Bands(layer.sub_bands(x, layer.bands))`` gives, for (windows, time) on the CPU."""
     plan = _plan(layer, x.shape[1], np.dtype(f"f{x.element_size()}"))
     moments, values = _Transform.apply(x.contiguous(), layer, plan, keep_values)
-    lengths = np.diff(plan.columns).tolist()
+    lengths = plan.lengths[plan.chosen].tolist()
     named = dict(zip(MOMENTS, moments[..., : len(x)].mT, strict=True))
     return Bands(values.split(lengths, dim=1) if keep_values else [], lengths, named)

@@ -1,6 +1,6 @@
-"""The wavelet transform, the moments of its bands and their gradient, 16 windows at a time.
+"""The wavelet transform, the moments of its bands and their gradient, a tile at a time.
 
-A tile of 16 windows is transposed into a work array, so that a vector holds one sample of each.
+A tile of ``LANES`` windows is transposed into a work array, so that a vector holds one sample of each.
 Every level and every sum then runs in the cache, with all lanes busy. In the work array, band
 ``b`` has ``lengths[b]`` vectors from ``starts[b]``, with a margin on either side for the signal's
 extension. Band 0 is the signal, band ``2j - 1`` is Aj, and band ``2j`` is Dj.
@@ -22,6 +22,7 @@ from eegtorch.features.fused.simd import (
     maximum,
     minimum,
     or_nan,
+    prefetch,
     splat,
     store,
     transpose,
@@ -43,14 +44,17 @@ class Plan(NamedTuple):
 
 
 @helper
-def _gather(rows: Array, at: int, step: int, count: int, n: int, work: Array, to: int) -> None:
-    """Copy ``n`` samples of ``count`` windows into lanes."""
+def _gather(
+    rows: Array, at: int, step: int, count: int, n: int, work: Array, to: int, less: Any
+) -> None:
+    """Copy ``n`` samples of ``count`` windows into lanes, ``less`` a number for each."""
     done = n - n % LANES if count == LANES else 0
     for t in range(0, done, LANES):
-        transpose(rows, at + t, step, work, to + t * LANES, LANES)
+        transpose(rows, at + t, step, work, to + t * LANES, LANES, less)
     for t in range(done, n):
         for lane in range(LANES):
             work[to + t * LANES + lane] = rows[at + min(lane, count - 1) * step + t]
+        store(work, to + t * LANES, load(work, to + t * LANES) - less)
 
 
 @helper
@@ -58,7 +62,7 @@ def _scatter(rows: Array, at: int, step: int, count: int, n: int, work: Array, t
     """The reverse of ``_gather``."""
     done = n - n % LANES if count == LANES else 0
     for t in range(0, done, LANES):
-        transpose(work, to + t * LANES, LANES, rows, at + t, step)
+        transpose(work, to + t * LANES, LANES, rows, at + t, step, splat(work, 0))
     for t in range(done, n):
         for lane in range(count):
             rows[at + lane * step + t] = work[to + t * LANES + lane]
@@ -79,12 +83,16 @@ def _shift(work: Array, start: int, n: int, amount: Any) -> None:
 
 
 @helper
-def _transform(work: Array, plan: Plan) -> None:
-    """Fill every band from band 0, as ``WaveletFeatures.sub_bands`` does."""
+def _transform(work: Array, plan: Plan, x: Array, first: int, count: int, upcoming: int) -> None:
+    """Fill every band for ``count`` windows from ``first``, as ``WaveletFeatures.sub_bands`` does.
+
+    Meanwhile the ``upcoming`` tile is drawn into the cache.
+    """
     low, high, starts, lengths = plan.low, plan.high, plan.starts, plan.lengths
-    taps, zero = len(low), splat(work, 0)
+    taps, time, zero = len(low), lengths[0], splat(work, 0)
+    _gather(x, first * time, time, count, 1, work, starts[0], zero)
     offset = load(work, starts[0])
-    _shift(work, starts[0], lengths[0], zero - offset)
+    _gather(x, first * time, time, count, time, work, starts[0], offset)
     for band in range(1, len(starts), 2):
         source, n = starts[max(band - 2, 0)], lengths[max(band - 2, 0)]
         for k in range(1, taps):
@@ -92,6 +100,9 @@ def _transform(work: Array, plan: Plan) -> None:
                 store(work, source + i * LANES, load(work, source + _mirror(i, n) * LANES))
         # Four outputs at a time keep the multipliers busy. The surplus lands in the margin.
         for i in range(0, lengths[band], 4):
+            if band == 1:
+                for line in range(0, 8 * LANES, 16):
+                    prefetch(x, upcoming * time + 2 * i * LANES + line)
             a0 = a1 = a2 = a3 = d0 = d1 = d2 = d3 = zero
             at = source + (2 * i + 2 - taps) * LANES
             for k in range(taps):
@@ -127,9 +138,11 @@ def _moments(work: Array, start: int, n: int) -> tuple[Any, Any, Any, Any, Any]:
         top, bottom = maximum(top, v), minimum(bottom, v)
         total, size = total + (v - first), size + absolute(v)
     centre = total / splat(work, n)
-    for at in range(start, start + n * LANES, LANES):
-        deviation = (load(work, at) - first) - centre
-        squares = squares + deviation * deviation
+    others = splat(work, 0)  # a second sum, so that neither waits for its own last step
+    for at in range(start + n % 2 * LANES, start + n * LANES, 2 * LANES):
+        a, b = (load(work, at) - first) - centre, (load(work, at + LANES) - first) - centre
+        squares, others = squares + a * a, others + b * b
+    squares = squares + others + splat(work, n % 2) * centre * centre
     return (
         or_nan(top, size),
         or_nan(bottom, size),
@@ -146,13 +159,11 @@ def forward(
     """Fill ``moments`` (5, bands, windows rounded up to tiles), and ``values`` unless empty."""
     time, bands, width = plan.lengths[0], len(plan.chosen), plan.columns[-1]
     windows, padded = len(x) // time, len(moments) // (5 * bands)
-    while True:
-        first = claim(next_tile) * LANES
-        if first >= windows:
-            break
+    upcoming = claim(next_tile) * LANES
+    while upcoming < windows:
+        first, upcoming = upcoming, claim(next_tile) * LANES
         count = min(LANES, windows - first)
-        _gather(x, first * time, time, count, time, work, plan.starts[0])
-        _transform(work, plan)
+        _transform(work, plan, x, first, count, upcoming)
         for c in range(bands):
             start, n = plan.starts[plan.chosen[c]], plan.lengths[plan.chosen[c]]
             found = _moments(work, start, n)
@@ -215,19 +226,26 @@ def backward(
     work, grad = both[: plan.size], both[plan.size :]
     time, bands, width = plan.lengths[0], len(plan.chosen), plan.columns[-1]
     windows, padded = len(x) // time, len(moments) // (5 * bands)
-    while True:
-        first = claim(next_tile) * LANES
-        if first >= windows:
-            break
+    upcoming = claim(next_tile) * LANES
+    while upcoming < windows:
+        first, upcoming = upcoming, claim(next_tile) * LANES
         count = min(LANES, windows - first)
-        _gather(x, first * time, time, count, time, work, plan.starts[0])
-        _transform(work, plan)
+        _transform(work, plan, x, first, count, upcoming)
         for at in range(0, plan.size, LANES):
             store(grad, at, splat(grad, 0))
         for c in range(bands):
             start, n = plan.starts[plan.chosen[c]], plan.lengths[plan.chosen[c]]
             if len(values):
-                _gather(values, first * width + plan.columns[c], width, count, n, grad, start)
+                _gather(
+                    values,
+                    first * width + plan.columns[c],
+                    width,
+                    count,
+                    n,
+                    grad,
+                    start,
+                    splat(grad, 0),
+                )
             _add_moment_gradient(work, grad, start, n, moments, c * padded + first, bands * padded)
         _adjoint(grad, plan)
         _scatter(out, first * time, time, count, time, grad, plan.starts[0])

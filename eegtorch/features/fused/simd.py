@@ -1,4 +1,4 @@
-"""A vector of 16 numbers for numba, which LLVM maps to whatever SIMD the processor has.
+"""A vector of 8 or 16 numbers for numba, which LLVM maps to whatever SIMD the processor has.
 
 numba's own vectoriser gives up on short loops over filter taps, so the kernels spell the vectors
 out. Arrays are flat, and positions count elements. Nothing here checks bounds.
@@ -11,11 +11,13 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import models, overload, register_model
 
 intrinsic: Any = extending.intrinsic  # callers leave out the first argument
 
-LANES = 16
+# One register of float32. numba keeps apart the compiled code of processors that differ.
+LANES = 16 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 8
 _INT = ir.IntType(32)
 
 
@@ -40,6 +42,15 @@ def _pointer(context: Any, builder: Any, kind: Any, array: Any, position: Any) -
 
 def _shuffle(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, LANES), order))
+
+
+def _exchange(builder: Any, rows: list[Any], step: int, pick: Callable[..., int]) -> None:
+    """Mix each row with the one ``step`` later. ``pick`` gives an index into the two, joined."""
+    for i in (i for i in range(LANES) if not i & step):
+        pair = rows[i], rows[i + step]
+        rows[i], rows[i + step] = (
+            _shuffle(builder, *pair, [pick(j, side) for j in range(LANES)]) for side in (0, 1)
+        )
 
 
 @intrinsic
@@ -71,8 +82,10 @@ def splat(typing: Any, like: Any, value: Any) -> Any:
 
 
 @intrinsic
-def transpose(typing: Any, source: Any, at: Any, step: Any, target: Any, to: Any, hop: Any) -> Any:
-    """Copy a 16 × 16 block, transposed. Rows lie ``step`` apart, then ``hop`` apart."""
+def transpose(
+    typing: Any, source: Any, at: Any, step: Any, target: Any, to: Any, hop: Any, less: Any
+) -> Any:
+    """Transpose a block with rows ``step`` apart into rows ``hop`` apart, ``less`` a vector."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         def row(kind: Any, array: Any, start: Any, stride: Any, i: int) -> Any:
@@ -82,16 +95,37 @@ def transpose(typing: Any, source: Any, at: Any, step: Any, target: Any, to: Any
         rows = [
             builder.load(row(source, args[0], args[1], args[2], i), align=1) for i in range(LANES)
         ]
-        half = LANES // 2
-        zips = [[base + i + side for i in range(half) for side in (0, LANES)] for base in (0, half)]
-        for _ in range(LANES.bit_length() - 1):
-            rows = [
-                _shuffle(builder, rows[i], rows[i + half], z) for i in range(half) for z in zips
-            ]
+        # First within blocks of 4 × 4, whose shuffles are cheapest, then the blocks themselves.
+        for gap in (2, 1):
+            _exchange(
+                builder,
+                rows,
+                gap,
+                lambda j, side: j // 4 * 4 + 2 * side + j % 4 // 2 + j % 2 * LANES,
+            )
+        for gap in (4, 8)[: LANES // 8]:
+            _exchange(
+                builder, rows, gap, lambda j, side, s=gap: (j & ~s) + side * s + bool(j & s) * LANES
+            )
         for i, vector in enumerate(rows):
-            builder.store(vector, row(target, args[3], args[4], args[5], i), align=1)
+            builder.store(
+                builder.fsub(vector, args[6]), row(target, args[3], args[4], args[5], i), align=1
+            )
 
-    return types.void(source, types.intp, types.intp, target, types.intp, types.intp), emit
+    return types.void(source, types.intp, types.intp, target, types.intp, types.intp, less), emit
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, position: Any) -> Any:
+    """Ask for a cache line ahead of its use. A position past the array's end is harmless."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = builder.bitcast(_pointer(context, builder, array, *args), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT(0), _INT(2), _INT(1)])  # to read, into L2, as data
+
+    return types.void(array, types.intp), emit
 
 
 @intrinsic
