@@ -1,7 +1,7 @@
 """experiment=best against MiniRocket on the same folds: python benchmarks/bonn.py [AEON_PYTHON]
 
 aeon pins older libraries than eegtorch uses, so it may live in an environment of its own, whose
-Python is the argument.
+Python is the argument. The two are compared on the first seed's folds.
 """
 
 import csv
@@ -20,6 +20,7 @@ from eegtorch.evaluation.tables import aligned, spread
 
 TASKS = ("A-B-C-D-E", "AB-CD-E", "A-D-E", "ABCD-E")
 SEEDS = (0, 1, 2)
+BONN = str(Path(os.environ["EEGTORCH_DATA"], "bonn"))
 
 
 def ours(task: str, seed: int, run: Path) -> tuple[float, float]:
@@ -30,14 +31,15 @@ def ours(task: str, seed: int, run: Path) -> tuple[float, float]:
         f"data.task={task}",
         f"seed={seed}",
     )
-    cost = python("-m", "eegtorch", "train", *settings, f"hydra.run.dir={run}")
+    os.environ["EEGTORCH_CACHE"] = str(run.parent / "cache")  # the first seed computes the features
+    cost = python("-m", "eegtorch", "train", *settings, f"data.path={BONN}", f"hydra.run.dir={run}")
     return json.loads((run / "metrics.json").read_text())["recording"]["accuracy"], cost.seconds
 
 
 def minirocket(task: str, seed: int, run: Path, interpreter: str) -> tuple[float, float]:
     with (run / "predictions.csv").open() as file:
         fold = {row["recording"]: int(row["fold"]) for row in csv.DictReader(file)}
-    entries = bonn(task).entries
+    entries = bonn(task, BONN).entries
     columns = zip(*((e.open().data, e.label, fold[e.name]) for e in entries), strict=True)
     np.savez(run / "data.npz", *map(np.array, columns))
     command = [
@@ -51,17 +53,14 @@ def minirocket(task: str, seed: int, run: Path, interpreter: str) -> tuple[float
 
 
 def main(root: Path, interpreter: str) -> None:
-    rows = [["task", "ours, %", "first seed, s", "MiniRocket, %", "first seed, s"]]
+    rows = [["task", "ours, 3 seeds, %", "ours, %", "s", "MiniRocket, %", "s"]]
     for task in TASKS:
         own = [ours(task, seed, root / f"{task}_{seed}") for seed in SEEDS]
-        peer = [minirocket(task, seed, root / f"{task}_{seed}", interpreter) for seed in SEEDS]
-        rows.append([task])
-        for results in (own, peer):
-            scores = [100 * accuracy for accuracy, _ in results]
-            rows[-1] += [
-                spread(statistics.mean(scores), statistics.stdev(scores), 2),
-                f"{results[0][1]:.0f}",
-            ]
+        peer = minirocket(task, SEEDS[0], root / f"{task}_{SEEDS[0]}", interpreter)
+        scores = [100 * accuracy for accuracy, _ in own]
+        rows.append([task, spread(statistics.mean(scores), statistics.stdev(scores), 2)])
+        for accuracy, seconds in (own[0], peer):
+            rows[-1] += [f"{100 * accuracy:.1f}", f"{seconds:.0f}"]
         print(*rows[-1], sep="  ", file=sys.stderr)
     print(aligned(rows))
 

@@ -1,4 +1,4 @@
-"""MiniRocket with a ridge classifier, on given folds: DATA.npz SEED. Prints accuracy and seconds."""
+"""MiniRocket and ridge on given folds: DATA.npz SEED. Prints accuracy and seconds."""
 
 import sys
 import time

@@ -1,4 +1,4 @@
-"""Features against PyWavelets, plain ptwt, statsmodels and spectrum: python benchmarks/features.py"""
+"""Features against PyWavelets, ptwt, statsmodels and spectrum: python benchmarks/features.py"""
 
 from collections.abc import Callable
 from functools import partial

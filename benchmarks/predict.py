@@ -11,7 +11,7 @@ from timing import median, python
 from eegtorch.evaluation.tables import aligned
 
 PEER = Path(__file__).with_name("predict_peer.py")
-IMPORTS = "import torch, torchaudio, ptwt, numba, edfio, matplotlib.figure"
+IMPORTS = "import torch, torchaudio, ptwt, numba, edfio"
 MODELS = {  # overrides of experiment=detector, and the same for the script: rate and stride
     "detector": ([], (64, 1)),
     "no resampling or overlap": (["preprocess.sfreq=256", "data.overlap=0"], (256, 4)),

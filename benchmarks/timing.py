@@ -28,7 +28,7 @@ class Cost(NamedTuple):
 
 
 def python(*arguments: object) -> Cost:
-    """Run Python in a process of its own. Linux counts the caller's memory too, so keep it small."""
+    """Run Python in a new process. Linux counts the caller's memory too, so keep that small."""
     began = time.perf_counter()
     command = [sys.executable, *map(str, arguments)]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL)

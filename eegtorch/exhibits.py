@@ -1,4 +1,4 @@
-"""What features and models want shown, as plain data. ``evaluation.figures`` draws it."""
+"""What features and models want shown, as plain data. ``evaluation`` draws it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -1,6 +1,7 @@
 """Writing files whole or not at all, and the folders that jobs share."""
 
 import csv
+import functools
 import hashlib
 import json
 import math
@@ -75,9 +76,10 @@ def to_json(value: Any) -> str:
     return json.dumps(clean(value), indent=2) + "\n"
 
 
-def as_text(cell: object) -> object:
+@functools.lru_cache(maxsize=1024)
+def as_text(cell: str) -> str:
     """Keep a spreadsheet from taking a name for a formula."""
-    if isinstance(cell, str) and re.match(r"[=+\-@\t\r]", cell):
+    if re.match(r"[=+\-@\t\r]", cell):
         return cell if re.fullmatch(r"[+-]?[\d.]+", cell) else "'" + cell
     return cell
 
@@ -91,7 +93,7 @@ def write_table(
     ):
         writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
         writer.writerow(map(as_text, header))
-        writer.writerows(map(as_text, row) for row in rows)
+        writer.writerows([as_text(c) if isinstance(c, str) else c for c in row] for row in rows)
 
 
 def natural_order(name: str) -> str:

@@ -61,7 +61,14 @@ def test_light_commands_do_not_import_torch(recordings):
 
 def test_predict_imports_no_training_code(detector, recordings):
     loaded = loaded_by(["predict", detector, recordings / "simulated_01.edf", "--out", "out"])
-    assert not loaded & {"pytorch_lightning", "hydra", "sklearn", "tensorboard", "torch._dynamo"}
+    assert not loaded & {
+        "pytorch_lightning",
+        "hydra",
+        "sklearn",
+        "tensorboard",
+        "matplotlib",
+        "torch._dynamo",
+    }
 
 
 @pytest.mark.figures

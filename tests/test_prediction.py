@@ -22,7 +22,6 @@ def event_scores(cli, reference, found):
     return json.loads(cli("score", reference, found, "--json").out)["event"]
 
 
-@pytest.mark.figures
 def test_from_edf_to_scored_events(cli, detector, recordings):
     Path("bad.edf").write_text("not an EDF")
     result = cli(
@@ -38,7 +37,7 @@ def test_from_edf_to_scored_events(cli, detector, recordings):
     assert event_scores(cli, recordings / "new", "out")["f1"] == 1
     assert len(rows("out/simulated_04_windows.csv")) == 177
     report = Path("out/simulated_04_report.html").read_text()
-    assert (report.count("<img"), "SIMULATED" in report) == (2, True)
+    assert (report.count("<svg"), "SIMULATED" in report) == (2, True)
 
 
 def test_annotations_are_never_overwritten(cli, detector, recordings):

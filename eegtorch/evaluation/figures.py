@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from PIL import Image
 
-from eegtorch.exhibits import Bars, Curves, Excerpt, Exhibit, Heatmap, Scatter, Timeline, Traces
+from eegtorch.exhibits import Bars, Curves, Exhibit, Heatmap, Scatter, Traces
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#444444")
@@ -136,52 +136,6 @@ def _traces(exhibit: Traces, figure: Figure) -> None:
     axes.set_xlabel(f"{exhibit.seconds:.3g} s each")
     axes.set_yticks(range(len(rows)), rows, fontsize=8)
     axes.spines[:].set_visible(False)
-
-
-def _shade(axes: Axes, spans: Sequence[tuple[float, float]], unit: float = 1) -> Any:
-    bars = [(start / unit, (end - start) / unit) for start, end in spans]
-    where = axes.get_xaxis_transform()
-    return axes.broken_barh(bars, (0, 1), transform=where, color=COLOURS[1], alpha=0.2)
-
-
-def _thinned(t: np.ndarray, y: np.ndarray, points: int = 2000) -> tuple[np.ndarray, np.ndarray]:
-    """Each stretch's extremes, which look the same as all of its samples."""
-    if len(t) <= 2 * points:
-        return t, y
-    edges = np.linspace(0, len(t), points, endpoint=False).astype(int)
-    extremes = np.stack([np.minimum.reduceat(y, edges), np.maximum.reduceat(y, edges)], axis=1)
-    return t[edges].repeat(2), extremes.ravel()
-
-
-@_draw.register
-def _timeline(exhibit: Timeline, figure: Figure) -> None:
-    axes = _axes(figure, exhibit.title, (9.5, 2.0))
-    unit, name = (3600, "hours") if exhibit.duration > 3 * 3600 else (1, "seconds")
-    drawn = [
-        axes.plot(*_thinned(exhibit.time / unit, exhibit.raw), color="#bbbbbb", lw=0.6)[0],
-        axes.plot(*_thinned(exhibit.time / unit, exhibit.smoothed), color=COLOURS[0], lw=1)[0],
-        axes.axhline(exhibit.threshold, color="black", lw=0.6, linestyle="--"),
-        _shade(axes, exhibit.spans, unit),
-    ]
-    axes.set(xlim=(0, exhibit.duration / unit), ylim=(-0.02, 1.2), yticks=(0, 0.5, 1))
-    axes.set(xlabel=name, ylabel="seizure probability")
-    names = ("window", "smoothed", "threshold", "event")
-    axes.legend(drawn, names, ncols=4, loc="upper right", frameon=False, borderaxespad=0)
-
-
-@_draw.register
-def _excerpt(exhibit: Excerpt, figure: Figure) -> None:
-    names, values = exhibit.channels, np.ma.masked_invalid(exhibit.values)
-    axes = _axes(figure, exhibit.title, (9.5, max(1.4, 0.24 * len(names))), _room(names) + 0.3)
-    values = values - values.mean(1, keepdims=True)
-    gap = float(f"{2 * np.quantile(np.abs(values.filled(0)), 0.995):.2g}") or 1
-    t = exhibit.start + np.arange(values.shape[1]) / exhibit.sfreq
-    for row, signal in enumerate(values.filled(np.nan)):
-        axes.plot(*_thinned(t, row - signal / gap, 1000), color="#222222", lw=0.45)
-    _shade(axes, [exhibit.span])
-    axes.set(xlim=(t[0], t[-1]), ylim=(len(names) - 0.2, -0.8))
-    axes.set_xlabel(f"seconds; a row is {gap:g} µV high")
-    axes.set_yticks(range(len(names)), map(_short, names), fontsize=8)
 
 
 def render(exhibit: Exhibit) -> bytes:

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from eegtorch import __version__
 from eegtorch.evaluation.tables import Rows
-from eegtorch.exhibits import Exhibit, Text
+from eegtorch.evaluation.traces import as_svg
+from eegtorch.exhibits import Excerpt, Exhibit, Text, Timeline
 from eegtorch.storage import write_text
 
 _STYLE = """
@@ -47,12 +48,15 @@ class Page:
         self.parts += ["<table>", *(f"<tr>{line}</tr>" for line in lines), "</table>"]
 
     def show(self, exhibit: Exhibit) -> bytes | None:
-        """Add an exhibit. Returns its PNG image, unless it is text."""
-        from eegtorch.evaluation.figures import render
-
+        """Add an exhibit. Returns its PNG image, if it has one."""
+        if isinstance(exhibit, Timeline | Excerpt):
+            self.parts.append(as_svg(exhibit))
+            return None
         if isinstance(exhibit, Text):
             self.parts.append(f"<h3>{escape(exhibit.title)}</h3><pre>{escape(exhibit.body)}</pre>")
             return None
+        from eegtorch.evaluation.figures import render  # matplotlib loads only if it is used
+
         source = "data:image/png;base64," + base64.b64encode(png := render(exhibit)).decode()
         self.parts.append(f'<img alt="{escape(exhibit.title)}" src="{source}">')
         return png

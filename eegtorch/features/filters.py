@@ -58,7 +58,7 @@ class Resampler:
         # With each phase summing to 1, a DC offset leaves no ripple.
         phases = design.kernel[:, 0] / design.kernel[:, 0].sum(-1, keepdim=True)
         # A block of outputs as one matrix product is far faster than a one-channel convolution.
-        repeats = max(1, 32 // self.up)
+        repeats = max(1, 16 // self.up)
         shifts = [(i * self.down, (repeats - 1 - i) * self.down) for i in range(repeats)]
         blocks = [torch.nn.functional.pad(phases, shift) for shift in shifts]
         self._matrix = torch.cat(blocks).T.float().contiguous()

@@ -22,7 +22,7 @@ Read = Callable[[int, int], np.ndarray]
 """(start, stop) -> (channels, stop - start) at the source's rate, NaN in gaps and outside it."""
 
 PIECE_SAMPLES = 2**22  # how much signal is in memory at once
-_LONGEST_PIECE = 2**17  # samples of one channel, which then stay in the cache
+_LONGEST_PIECE = 2**18  # samples of one channel, which then stay in the cache
 
 
 def amplitude(x: Tensor) -> Tensor:
@@ -44,6 +44,14 @@ def _fill_gaps(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
     left, right = real[np.maximum(after - 1, 0)], real[after]
     values[:, gaps] = values[:, np.where(gaps - left <= np.abs(right - gaps), left, right)]
     return values
+
+
+def _windows(signal: Tensor, starts: np.ndarray, length: int) -> Tensor:
+    """(channels, time) -> (windows, channels, length)."""
+    views, steps = signal.unfold(1, length, 1).transpose(0, 1), np.diff(starts)
+    if len(steps) and steps.min() == steps.max() > 0:  # a plain copy is far faster than indexing
+        return views[starts[0] : starts[-1] + 1 : steps[0]].contiguous()
+    return torch.stack([views[start] for start in starts])
 
 
 class Cut(NamedTuple):
@@ -131,15 +139,15 @@ class Preprocessor(Component):
         return 2 * (step.reach + math.ceil(self.margin * step.down / step.up))
 
     def pieces(self, starts: np.ndarray, derivation: Derivation) -> list[np.ndarray]:
-        """Positions in ``starts``, in runs whose signal and windows both fit a bounded memory."""
+        """Positions in evenly spread ``starts``, in runs that fit a bounded memory."""
         if not len(starts):
             return []
         source = derivation.source
         room = PIECE_SAMPLES // max(len(source.signals), len(derivation.names))
-        span = max(1, min(room, _LONGEST_PIECE) * self.sfreq // max(source.sfreq, self.sfreq))
-        index = np.arange(len(starts))
-        piece = np.maximum.accumulate(starts) // span + index // max(1, room // self.window)
-        return np.split(index, np.flatnonzero(np.diff(piece)) + 1)
+        span = min(room, _LONGEST_PIECE) * self.sfreq / max(source.sfreq, self.sfreq)
+        spacing = (np.ptp(starts) + 1) / len(starts)
+        count = max(1, int(min(room / self.window, span / spacing)))
+        return np.split(np.arange(len(starts)), range(count, len(starts), count))
 
     def cut(self, read: Read, sfreq: float, starts: np.ndarray) -> Cut:
         """The windows at ``starts`` (samples at the model's rate), filtered in their context."""
@@ -148,7 +156,7 @@ class Preprocessor(Component):
         start, stop = step.source(first - self.margin, last + self.margin)
         raw = read(start - slack, stop + slack)
         in_gap = np.zeros(len(starts), bool)
-        if np.isnan(raw.min()):
+        if torch.from_numpy(raw).sum().isnan():
             missing = np.isnan(raw.min(axis=0))
             before = np.concatenate([[0], np.cumsum(missing)])
             left = starts * step.down // step.up - (start - slack)
@@ -158,15 +166,13 @@ class Preprocessor(Component):
         x = torch.from_numpy(raw[:, slack : raw.shape[1] - slack])
         x = step(x, first - self.margin, last + self.margin)
 
-        def windows_of(signal: Tensor, origin: int) -> Tensor:
-            views = np.lib.stride_tricks.sliding_window_view(signal.numpy(), self.window, axis=1)
-            return torch.from_numpy(np.ascontiguousarray(views.transpose(1, 0, 2)[starts - origin]))
-
-        windows = windows_of(x, first - self.margin)
+        windows = _windows(x, starts - (first - self.margin), self.window)
         size = amplitude(windows).masked_fill(torch.from_numpy(in_gap), math.nan)
         if self.margin:
             # In float64, because the rounding of an FFT depends on where the piece was cut.
             convolve, taps = torchaudio().functional.fftconvolve, self.taps.cpu().double()
             filtered = [convolve(channel.double(), taps, mode="full").float() for channel in x]
-            windows = windows_of(torch.stack(filtered), first - 2 * self.margin)
+            windows = _windows(
+                torch.stack(filtered), starts - (first - 2 * self.margin), self.window
+            )
         return Cut(windows, size)

@@ -185,7 +185,7 @@ class Summary:
         self.export_obstacle = "the statistic 'mode'" if "mode" in stats else None
 
     def __call__(self, bands: Bands) -> Tensor:
-        """Joined with the windows last, as the fused kernel has them, and turned once at the end."""
+        """Joins with the windows last, as the fused kernel has them, and turns once at the end."""
 
         def each(stats: list[str]) -> list[Tensor]:
             return [STATISTICS[stat].compute(bands).movedim(-1, 0) for stat in stats]

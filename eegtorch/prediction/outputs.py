@@ -112,19 +112,11 @@ class Outputs:
         source = scanner.derivation.source
         result = scanner.result(source.samples)
         header = ["start_s", "end_s", "predicted", *(f"p_{name}" for name in result.classes)]
-        columns = (
-            result.start_s.tolist(),
-            result.probabilities.argmax(1).tolist(),
-            result.probabilities.tolist(),
-        )
+        times, p = result.start_s, result.probabilities.astype(np.float64)
+        numbers = np.column_stack([times, times + result.window_s, p]).round(8)
         rows = (
-            [
-                round(start, 6),
-                round(start + result.window_s, 6),
-                result.classes[best],
-                *(round(v, 8) for v in p),
-            ]
-            for start, best, p in zip(*columns, strict=True)
+            [*row[:2], result.classes[best], *row[2:]]
+            for row, best in zip(map(np.ndarray.tolist, numbers), p.argmax(1), strict=True)
         )
         write_table(self.path("windows.csv"), header, rows)
         write_szcore(self.path("events.tsv"), result.events, result.duration_s, source.start_time)

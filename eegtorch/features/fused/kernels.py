@@ -1,9 +1,9 @@
 """The wavelet transform, the moments of its bands and their gradient, a tile at a time.
 
-A tile of ``LANES`` windows is transposed into a work array, so that a vector holds one sample of each.
-Every level and every sum then runs in the cache, with all lanes busy. In the work array, band
-``b`` has ``lengths[b]`` vectors from ``starts[b]``, with a margin on either side for the signal's
-extension. Band 0 is the signal, band ``2j - 1`` is Aj, and band ``2j`` is Dj.
+A tile of ``LANES`` windows is transposed into a work array, so that a vector holds one sample of
+each. Every level and every sum then runs in the cache, with all lanes busy. In the work array,
+band ``b`` has ``lengths[b]`` vectors from ``starts[b]``, with a margin on either side for the
+signal's extension. Band 0 is the signal, band ``2j - 1`` is Aj, and band ``2j`` is Dj.
 
 numba's cache notices changes to this file only: touch it after you edit ``simd.py``.
 """
