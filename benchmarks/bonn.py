@@ -6,6 +6,7 @@ Python is the argument. The two are compared on the first seed's folds.
 
 import csv
 import json
+import os
 import statistics
 import subprocess
 import sys

@@ -95,11 +95,11 @@ class RunFolder:
 
     def _conflict(self, identity: Identity, data_digest: str) -> str | None:
         earlier = self.read("run.json")
-        if not any(path.suffix == ".ckpt" or path.stem == "metrics" for path in self._outputs()):
-            if earlier is None or (self.path / "failure.json").exists():
-                return None  # nothing to lose
-        elif earlier is None:
-            return "results of unknown origin"
+        if earlier is None:
+            return "results of unknown origin" if self._outputs() else None
+        trained = any(path.suffix == ".ckpt" for path in self._outputs())
+        if (self.path / "failure.json").exists() and not trained:
+            return None  # a mistake that the user has mended, with nothing to lose
         old, new = earlier["settings"], json.loads(to_json(identity.settings))
         if changed := [key for key in old | new if old.get(key) != new.get(key)]:
             shown = listing((f"{key}={old.get(key)}" for key in changed), 3)

@@ -129,6 +129,21 @@ def test_nan_reaches_its_own_window_alone():
     assert layer(x).isnan().all(1).tolist() == [i == 3 for i in range(20)]
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_any_choice_of_bands_agrees_with_ptwt(seed):
+    rng = np.random.default_rng(seed)
+    bands = rng.choice(
+        [f"{kind}{depth}" for kind in "AD" for depth in range(1, 5)], 3, replace=False
+    )
+    layer = WaveletFeatures(
+        ["haar", "db3", "coif4"][seed % 3], 4, ["std", "median"], bands=bands.tolist()
+    )
+    x = torch.randn(21, int(rng.integers(16, 90)), dtype=torch.float64, requires_grad=True)
+    found, expected = layer(x), by_ptwt(layer, x)
+    torch.testing.assert_close(found, expected)
+    torch.testing.assert_close(*(torch.autograd.grad(f.sum(), x) for f in (found, expected)))
+
+
 def test_threads_do_not_change_the_result():
     layer, x = WaveletFeatures(), torch.randn(2001, 256)
     alone = layer(x)

@@ -77,7 +77,7 @@ def protocol(metrics: dict[str, Any]) -> str:
         used = split["train_windows"][0] + split["refit"] * split["validation_windows"][0]
         return f"Trained on {used:,} windows, with no test."
     folds = f"pooled over {split['folds']} folds" if split["folds"] > 1 else "held out"
-    return f"Test scores, {folds}, split by {split['by']}. The seizure class is {classes[-1]}."
+    return f"Test scores, {folds}, split by {split['by']}. Positive class: {classes[-1]}."
 
 
 def caveats(metrics: dict[str, Any]) -> list[str]:

@@ -76,7 +76,7 @@ def _report(scanner: Scanner, result: Prediction, remarks: Sequence[str]) -> Pag
     page.paragraph(
         f"{_clock(result.duration_s)} of {listing(scanner.derivation.names, 8)} at "
         f"{source.sfreq:g} Hz, in {len(result.start_s):,} windows of {result.window_s:.3g} s. "
-        f"The seizure class is {model.classes[-1]}. Events: {rules} (times in seconds)."
+        f"Positive class: {model.classes[-1]}. Events: {rules} (times in seconds)."
     )
     if len(result.start_s):
         page.show(_timeline(scanner, result))

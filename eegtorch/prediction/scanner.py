@@ -1,6 +1,5 @@
 """Classifying the windows of one recording, a piece at a time."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -45,7 +44,7 @@ class Scanner:
     derivation: Derivation
     detection: Detection
     done: int = 0  # windows
-    pieces: list[np.ndarray] = field(default_factory=list)  # rows of start, amplitude and p
+    parts: list[np.ndarray] = field(default_factory=list)  # rows of start, amplitude and p
 
     def __post_init__(self) -> None:
         model, source, names = self.model, self.derivation.source, self.derivation.names
@@ -67,28 +66,26 @@ class Scanner:
     @torch.no_grad()
     def advance(self, read: Read, samples: int) -> np.ndarray:
         """Classify the windows not yet done that lie within the first ``samples``."""
-        model, front, known = self.model, self.model.preprocessor, len(self.pieces)
+        model, front = self.model, self.model.preprocessor
         last = self.step.length(samples) - model.window
         starts = np.arange(self.done * model.stride, last + 1, model.stride)
+        # One array for all pieces, since small ones between the large would fragment the heap.
+        rows = np.empty((len(starts), 2 + len(model.classes)))
+        rows[:, 0] = starts / self.step.sfreq
         for piece in bar("predicting", front.pieces(starts, self.derivation)):
             x, amplitude = front.cut(read, self.derivation.source.sfreq, starts[piece])
-            if not (whole := ~amplitude.isnan()).all():
-                x, amplitude, piece = x[whole], amplitude[whole], piece[whole.numpy()]
-            if len(x):
-                p = model.decide(
-                    model.shared(x.to(front.taps)), amplitude.to(front.taps.device) == 0
-                )
-                self.pieces.append(
-                    np.column_stack([starts[piece] / self.step.sfreq, amplitude, p.cpu()])
-                )
+            p = model.decide(model.shared(x.to(front.taps)), amplitude.to(front.taps.device) == 0)
+            rows[piece, 1], rows[piece, 2:] = amplitude.numpy(), p.cpu().numpy()
         self.done += len(starts)
-        return self._rows(self.pieces[known:])
+        if len(rows := rows[~np.isnan(rows[:, 1])]):
+            self.parts.append(rows)
+        return rows
 
-    def _rows(self, pieces: Sequence[np.ndarray]) -> np.ndarray:
-        return np.concatenate([np.empty((0, 2 + len(self.model.classes))), *pieces])
+    def _rows(self) -> np.ndarray:
+        return np.concatenate([np.empty((0, 2 + len(self.model.classes))), *self.parts])
 
     def result(self, samples: int) -> Prediction:
-        rows, model = self._rows(self.pieces), self.model
+        rows, model = self._rows(), self.model
         start, p = rows[:, 0], rows[:, 2:].astype(np.float32)
         sizes = model.window / self.step.sfreq, model.stride / self.step.sfreq
         events = self.detection.events(start, p[:, -1], *sizes)
@@ -101,7 +98,7 @@ class Scanner:
         name, model, amplitude = (
             self.derivation.source.name,
             self.model,
-            self._rows(self.pieces)[:, 1],
+            self._rows()[:, 1],
         )
         if not self.done:
             seconds = model.window / model.sfreq

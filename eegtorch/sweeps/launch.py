@@ -1,10 +1,12 @@
 """Running one job or a sweep through Hydra."""
 
 import os
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from traceback import format_exc
 from typing import Any, ClassVar
 
 import hydra
@@ -67,8 +69,9 @@ def _job(config: DictConfig) -> None:
                 folder.record_failure(identity.overrides, describe(error))
         if not sweep:
             raise
-        note(f"Failed: {folder.path}: {describe(error)}")
-        raise JobFailed from None if isinstance(error, InputError) else error
+        cause = describe(error) if isinstance(error, InputError | OSError) else format_exc()
+        note(f"Failed: {folder.path}: {cause}")
+        raise JobFailed from None
     if metrics is None:
         note(f"Fold {config.split.fold} is done. The job that ends last scores {folder.path}.")
     elif not sweep:
@@ -106,9 +109,7 @@ def launch(arguments: Sequence[str]) -> tuple[Path | None, bool]:
         except JobFailed:
             succeeded = False
         except RuntimeError as error:
-            if not type(error).__module__.startswith(("submitit", "joblib")) and "srun" not in str(
-                error
-            ):
+            if not re.search("submitit|joblib|srun", f"{type(error).__module__} {error}"):
                 raise
             raise InputError(
                 f"The launcher failed: {' '.join(str(error).split())[:400]}\n"

@@ -20,19 +20,29 @@ _WORTH_THREADS = 200_000  # samples; less work does not repay waking them
 
 
 @functools.lru_cache(maxsize=64)
-def _plan(layer: "WaveletFeatures", time: int, dtype: np.dtype) -> kernels.Plan:
-    low, high = (np.array(taps[::-1], dtype) for taps in layer.bank.taps[:2])
+def _plan(layer: "WaveletFeatures", time: int, dtype: torch.dtype, in_place: bool) -> kernels.Plan:
+    """``in_place`` lets an approximation overwrite the one before, to save room in the cache."""
+    kind = f"f{dtype.itemsize}"
+    low, high = (np.array(taps[::-1], kind) for taps in layer.bank.taps[:2])
     chosen = np.array([2 * int(band[1:]) - (band[0] == "A") for band in layer.bands])
     lengths = [time]
     while len(lengths) <= chosen.max():
         lengths += [(lengths[-1] + len(low) - 1) // 2] * 2
     margin = len(low) + 8
-    edges = LANES * np.cumsum([0, *(n + 2 * margin for n in lengths)])
-    gains = np.array([layer.constant_gain(band) for band in layer.bands], dtype)
+    front = margin + len(low) * layer.level * in_place
+    starts: list[int] = []
+    size = 0
+    for band, n in enumerate(lengths):
+        source = max(band - 2, 0)
+        if in_place and band % 2 and source not in chosen:
+            starts.append(starts[source] - LANES * len(low))  # writing stays behind reading
+        else:
+            starts.append(size + LANES * front)
+            size += LANES * (front + n + margin)
+    gains = np.array([layer.constant_gain(band) for band in layer.bands], kind)
     columns = np.cumsum([0, *(lengths[band] for band in chosen)])
-    starts = edges[:-1] + LANES * margin
     return kernels.Plan(
-        low, high, starts, np.array(lengths), chosen, gains, columns, int(edges[-1])
+        low, high, np.array(starts), np.array(lengths), chosen, gains, columns, size
     )
 
 
@@ -59,7 +69,7 @@ class _Transform(torch.autograd.Function):
         values = x.new_empty(len(x), int(plan.columns[-1]) if keep_values else 0)
         _run(kernels.forward, plan.size, plan, x, moments, values)
         ctx.save_for_backward(x)
-        ctx.layer, ctx.plan = layer, plan
+        ctx.layer = layer
         return moments, values
 
     @staticmethod
@@ -71,7 +81,7 @@ class _Transform(torch.autograd.Function):
             outputs.append(torch.cat(list(bands.values), dim=1)[:, : values.shape[1]])
             weights = [moments[..., : len(x)], values]
             return torch.autograd.grad(outputs, x, weights, create_graph=True)[0], None, None, None
-        out, plan = torch.empty_like(x), ctx.plan
+        out, plan = torch.empty_like(x), _plan(ctx.layer, x.shape[1], x.dtype, in_place=False)
         _run(
             kernels.backward, 2 * plan.size, plan, x, moments.contiguous(), values.contiguous(), out
         )
@@ -80,7 +90,7 @@ class _Transform(torch.autograd.Function):
 
 def fused_bands(x: Tensor, layer: "WaveletFeatures", keep_values: bool) -> Bands:
     """What ``Bands(layer.sub_bands(x, layer.bands))`` gives, for (windows, time) on the CPU."""
-    plan = _plan(layer, x.shape[1], np.dtype(f"f{x.element_size()}"))
+    plan = _plan(layer, x.shape[1], x.dtype, in_place=True)
     moments, values = _Transform.apply(x.contiguous(), layer, plan, keep_values)
     lengths = plan.lengths[plan.chosen].tolist()
     named = dict(zip(MOMENTS, moments[..., : len(x)].mT, strict=True))
