@@ -105,6 +105,7 @@ def test_a_folder_puts_the_seizure_class_last_and_notices_copies():
         ("path,label\nabsent.npy,a\n", "line 2"),
         ("path,label\nx.npy,a\n./x.npy,b\n", "listed twice"),
         ("path,label,sfreq\nx.npy,a,fast\n", "sfreq is 'fast'"),
+        ("path,label\nx.npy,\n", "label is empty"),
         ("file,label\nx.npy,a\n", "path"),
     ],
 )

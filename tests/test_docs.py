@@ -62,7 +62,8 @@ def test_a_pages_commands_run_and_its_links_hold(page, cli):
         x, y = blobs(3)
         assert (fit(names["NearestCentroid"](), x, y)(x).argmax(1) == y).float().mean() > 0.95
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
-        assert (target := page.parent / file if file else page).exists()
+        target = page.parent / file if file else page
+        assert target.exists()
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]

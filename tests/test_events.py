@@ -33,9 +33,10 @@ def test_annotation_tables_give_the_same_events(text):
 
 
 def test_bad_events_are_named():
-    Path("a.csv").write_text("onset,end\n20,10\n")
-    with pytest.raises(InputError, match="line 2"):
-        read_annotations(Path("a.csv"))
+    for row in ("20,10", "#REF!,10"):
+        Path("a.csv").write_text(f"onset,end\n{row}\n")
+        with pytest.raises(InputError, match="line 2"):
+            read_annotations(Path("a.csv"))
     with pytest.warns(InputWarning, match="clipped"):
         assert spans(clip([Event(50, 20)], 60, "x")) == [(50, 60)]
 

@@ -28,6 +28,7 @@ TEXTS = {
     "tabs": CLEAN.replace(",", "\t").encode(),
     "spaces": CLEAN.replace(",", "   ").encode(),
     "title": ("Ärztin's export, ward 3, night\n\n" + CLEAN).encode("cp1252"),
+    "rule": CLEAN.replace("C4\n", "C4\n--,--\n").encode(),
     "no header": "\n".join(LINES).encode(),
     "quoted": ('"' + CLEAN.strip().replace(",", '","').replace("\n", '"\n"') + '"').encode(),
     "index": "\n".join([",C3,C4", *(f"{i},{line}" for i, line in enumerate(LINES))]).encode(),
@@ -37,7 +38,15 @@ TEXTS = {
 @pytest.mark.parametrize("kind", TEXTS)
 def test_text_as_people_save_it(kind):
     Path("x.csv").write_bytes(TEXTS[kind])
-    np.testing.assert_allclose(read("x.csv", 128).data, X, atol=1e-5)
+    recording = read("x.csv", 128)
+    np.testing.assert_allclose(recording.data, X, atol=1e-5)
+    assert recording.channels == (["ch1", "ch2"] if kind == "no header" else ["C3", "C4"])
+
+
+def test_an_empty_column_leaves_the_others_their_names():
+    Path("x.csv").write_text("\n".join(["C3,C4,Cz", *(f"{line}," for line in LINES)]))
+    with pytest.warns(InputWarning, match="left out Cz"):
+        assert read("x.csv", 128).channels == ["C3", "C4"]
 
 
 def test_a_time_column_gives_the_rate_and_none_is_asked_for():
@@ -64,6 +73,7 @@ def test_nan_is_trimmed_at_the_end_and_a_gap_in_the_middle():
         ("", "no row|empty|no samples"),
         (CLEAN + "1.5,oops\n", "line 258"),
         (CLEAN + "1.5\n", "line 258"),
+        (CLEAN + "#DIV/0!,1.5\n", "line 258"),
     ],
 )
 def test_bad_text_names_the_cause(content, message):

@@ -111,6 +111,8 @@ class Manifest(Files):
         filled = {key for row in table.rows.values() for key, cell in row.items() if cell}
         if len(kinds := filled & {"label", "events"}) > 1 or not table.rows:
             raise InputError(f"{file} needs rows with either a label or an events file, not both.")
+        if "events" not in table.titles:
+            filled, kinds = filled | {"label"}, {"label"}
         entries: dict[Path, Entry] = {}
         for line, row in table.rows.items():
             where = f"{file}, line {line}"
@@ -145,7 +147,9 @@ class Manifest(Files):
     def _rate(cell: str, where: str) -> float | None:
         if cell.lower() in tables.MISSING:
             return None
-        match = re.fullmatch(r"(\d+(?:[.,](?!000$)\d+)?)\s*(?:Hz)?", cell, re.IGNORECASE)
+        match = re.fullmatch(
+            r"(\d+(?:[.,](?!000$)\d+)?(?:e\+?\d+)?)\s*(?:Hz)?", cell, re.IGNORECASE
+        )
         if not match or not 0 < (rate := float(match[1].replace(",", "."))) <= MAX_SFREQ:
             raise InputError(f"{where}: sfreq is {cell!r}. Give a rate in Hz, such as 173.61.")
         return rate

@@ -44,6 +44,13 @@ def read_lines(path: Path) -> list[str]:
     return decode(path.read_bytes(), path)
 
 
+def is_comment(line: str, marks: str = "#") -> bool:
+    """A spreadsheet's error, such as #DIV/0!, also starts with a mark, but is a cell."""
+    return bool(
+        re.match(rf"\s*[{marks}](?!N/A|[A-Z/0]+[!?]|#+\s*[,;\t]\s*[-\d])", line, re.IGNORECASE)
+    )
+
+
 def split(line: str, delimiter: str | None) -> list[str]:
     """The cells of one line. A delimiter of None stands for runs of white space."""
     if '"' not in line:
@@ -117,7 +124,7 @@ def _candidates(lines: list[str]) -> Iterator[tuple[int, str | None, list[str]]]
     for index, line in enumerate(lines[:100]):
         for delimiter in ("\t", ";", ",", "|", None):
             cells = split(line, delimiter)
-            if len(cells) > 1 and not line.startswith("#"):
+            if len(cells) > 1 and not is_comment(line):
                 yield index, delimiter, cells
 
 
@@ -142,6 +149,6 @@ def read_table(path: Path, *required: Collection[str]) -> Table:
                 f"{path}, line {line_number}: {len(cells)} cells under {len(keys)} columns. "
                 "Quote any cell that contains the separator."
             )
-        if any(cells) and cells != titles and not line.startswith("#"):
+        if any(cells) and cells != titles and not is_comment(line):
             rows[line_number] = dict(zip(keys, cells + [""] * len(keys), strict=False))
     return Table(path, dict(zip(keys, titles, strict=True)), rows)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegtorch.errors import InputError, warn
+from eegtorch.errors import InputError, listing, warn
 from eegtorch.io import tables
 from eegtorch.io.arrays import trim_end
 from eegtorch.io.channels import is_other_unit, microvolts_per
@@ -29,7 +29,7 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%")) and not line.lstrip().upper().startswith("#N/A")
+    return tables.is_comment(line, "#%")
 
 
 def _delimiter(lines: list[str], source: object, decimal: str | None) -> str | None:
@@ -104,7 +104,7 @@ def _titles(
 ) -> list[str] | None:
     """Column titles from the lines above the data, which may also hold a title or a unit row."""
     units: list[str] = []
-    for line in reversed([line for line in above if line.strip(' \t,;"')]):
+    for line in reversed([line for line in above if line.strip(' \t,;"|-=')]):
         cells = tables.split(line.lstrip("#% ") if _is_comment(line) else line, delimiter)
         if delimiter is None and len(cells) != width:
             cells = re.split(r"\s{2,}|\t", line.strip())
@@ -165,6 +165,10 @@ def _grid(lines: list[str], source: object, decimal: str | None) -> _Grid:
         rows = {number: tables.split(line, delimiter) for number, line in body.items()}
         values = _parse_rows(rows, width, stamped, source, decimal)
     titles = None if numbered else _titles(lines[:first], delimiter, width, source)
+    above = lines[:first] if len(head) > width and not (titles or numbered) else []
+    if wider := _titles(above, delimiter, len(head), source):
+        warn(f"{source}: left out {listing(wider[width:])}, with no values.")
+        titles = wider[:width]
     return _Grid(titles, values, skipped, stamped)
 
 
