@@ -106,8 +106,8 @@ def fit(
     )
     try:
         trainer.fit(model, datamodule=data, ckpt_path=checkpoint if checkpoint.exists() else None)
-    except SystemExit:
-        if trainer.interrupted:
+    except SystemExit as error:
+        if isinstance(error.__context__, KeyboardInterrupt):  # Lightning's answer to Ctrl-C
             raise KeyboardInterrupt from None
         raise
     except ProcessRaisedException as error:
