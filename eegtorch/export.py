@@ -62,17 +62,19 @@ def _onnx(model: Pipeline) -> Exported:
         raise InputError(
             f"ONNX cannot express {listing(obstacles)}. Export to a .pt2 file, or train without it."
         )
-    require("onnxscript", "export", "ONNX export")
+    optimizer = require("onnxscript.optimizer", "export", "ONNX export")
     runtime = require("onnxruntime", "export", "ONNX export")
     program = torch.onnx.export(
         _trace(model),
         input_names=["windows"],
         output_names=["probabilities"],
         dynamic_shapes=({0: "batch"},),
-        optimize=False,  # it takes minutes on a large graph, and runtimes optimise as they load
+        optimize=False,  # its rewriting takes minutes on a large graph
         verbose=False,
     )
     assert program is not None
+    optimizer.fold_constants(program.model)
+    optimizer.remove_unused_nodes(program.model)
     program.model.metadata_props.update({k: json.dumps(v) for k, v in _metadata(model).items()})
     for node in program.model.graph.all_nodes():
         node.metadata_props.clear()  # stack traces, with the paths of the exporting machine

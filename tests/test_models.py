@@ -106,6 +106,14 @@ def test_kernel_ridge_against_scikit_learn():
     np.testing.assert_allclose(found, reference.predict(kernel), atol=2e-3)
 
 
+def test_large_kernel_weights_do_not_magnify_rounding():
+    x, y = blobs(3, each=200, distance=1.0)
+    network = fit(KernelRidge(ridge=1e-4), x, y).network
+    assert network.weight.abs().max() > 1000
+    single = network(x).exp()
+    torch.testing.assert_close(single, network.double()(x.double()).exp().float(), atol=1e-5, rtol=0)
+
+
 def test_ols_picks_the_centres_of_a_brute_force_search():
     x, y = blobs(2, each=15, distance=2.0)
     network = fit(OrthogonalLeastSquares(3), x, y).network

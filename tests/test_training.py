@@ -130,7 +130,8 @@ def test_a_mended_mistake_may_use_the_same_folder(cli, train):
 def test_a_mistake_gets_a_short_message(cli, override, message):
     error = cli("train", *TINY, *override.split(), status=1).err
     assert message in error
-    assert len(error.splitlines()) <= 3
+    assert error.startswith("Error: ")
+    assert len(error.splitlines()) == 1
 
 
 def test_help_lists_the_choices(cli):

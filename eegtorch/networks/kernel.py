@@ -27,13 +27,15 @@ class KernelNetwork(Network):
         self.bias = nn.Parameter(torch.zeros(classes))
 
     def kernels(self, x: Tensor) -> Tensor:
-        return (-squared_distances(x, self.centres) * (-2 * self.log_spread).exp()).exp()
+        """In float64, since least squares gives large weights that all but cancel."""
+        distances = squared_distances(x.double(), self.centres.double())
+        return (-distances * (-2 * self.log_spread.double()).exp()).exp()
 
     def outputs(self, x: Tensor) -> Tensor:
-        return self.kernels(x) @ self.weight + self.bias
+        return (self.kernels(x) @ self.weight.double()).to(x.dtype) + self.bias
 
     def forward(self, x: Tensor) -> Tensor:
-        return (self.sharpness * self.outputs(x).to(x.dtype)).log_softmax(-1)
+        return (self.sharpness * self.outputs(x)).log_softmax(-1)
 
     def pruned(self) -> "KernelNetwork":
         """The same function without the centres that have no weight."""

@@ -26,6 +26,10 @@ class JobFailed(Exception):
     """A job of a sweep failed, and has said why."""
 
 
+class _PastHydra(BaseException):
+    """Carries a single run's error past Hydra, which would print a line of its own for it."""
+
+
 class SweepWatcher(Callback):
     """Learns the sweep's folder, which only Hydra can resolve."""
 
@@ -68,7 +72,7 @@ def _job(config: DictConfig) -> None:
             if path.exists() and (sweep or folder.holds(identity)):
                 folder.record_failure(identity.overrides, describe(error))
         if not sweep:
-            raise
+            raise _PastHydra(error) from None
         cause = describe(error) if isinstance(error, InputError | OSError) else format_exc()
         note(f"Failed: {folder.path}: {cause}")
         raise JobFailed from None
@@ -106,6 +110,8 @@ def launch(arguments: Sequence[str]) -> tuple[Path | None, bool]:
     with _command_line(arguments), explained(arguments):
         try:
             hydra.main(str(CONF), "config", version_base="1.3")(_job)()
+        except _PastHydra as carrier:
+            raise carrier.args[0] from None
         except JobFailed:
             succeeded = False
         except RuntimeError as error:
