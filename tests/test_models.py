@@ -111,7 +111,9 @@ def test_large_kernel_weights_do_not_magnify_rounding():
     network = fit(KernelRidge(ridge=1e-4), x, y).network
     assert network.weight.abs().max() > 1000
     single = network(x).exp()
-    torch.testing.assert_close(single, network.double()(x.double()).exp().float(), atol=1e-5, rtol=0)
+    torch.testing.assert_close(
+        single, network.double()(x.double()).exp().float(), atol=1e-5, rtol=0
+    )
 
 
 def test_ols_picks_the_centres_of_a_brute_force_search():

@@ -105,9 +105,13 @@ def _explain(error: Exception, overrides: Sequence[str]) -> InputError:
         )
     if match := re.match(r"Could not override '([^']+)'", text):
         groups = [o.split(",")[0] for o in overrides if key_of(o) in GROUPS]
-        keys = [key for key in _flatten(_resolved(_compose(groups))) if not key.endswith("_")]
+        config = _compose(groups)
+        keys = [key for key in _flatten(_resolved(config)) if not key.endswith("_")]
         siblings = [key for key in keys if key.startswith(match[1].split(".")[0] + ".")]
         tops = list(dict.fromkeys([*GROUPS, *(key.split(".")[0] for key in keys)]))
+        if (group := match[1].split(".")[0]) in GROUPS:
+            chosen = config.hydra.runtime.choices[group]
+            return unknown(f"setting for {group}={chosen}:", match[1], siblings)
         return unknown("setting", match[1], siblings or tops)
     if match := re.match(r"Ambiguous value for argument '(.+)'", text):
         return InputError(

@@ -125,5 +125,8 @@ class Report:
         settings = choices | self.identity.settings
         page.table([["setting", "value"], *([key, str(value)] for key, value in settings.items())])
         page.save(folder / "report.html")
-        board.hyperparameters(settings | {"simulated": metrics["simulated"]}, self._scores())
+        # TensorBoard shows the first few by name, which the prefix leaves to the choices.
+        details = {f"settings/{key}": value for key, value in self.identity.settings.items()}
+        facts = {"seed": metrics["seed"], "simulated": metrics["simulated"]}
+        board.hyperparameters(choices | facts | details, self._scores())
         board.flush()
