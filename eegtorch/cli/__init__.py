@@ -44,9 +44,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # not every terminal has µ
+    words = list(sys.argv[1:] if arguments is None else arguments)
     try:
         with plain_warnings():
-            return _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+            return _dispatch(words)
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
@@ -54,5 +55,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         note(f"Error: {describe(error)}")
         return 1
     except KeyboardInterrupt:
-        note("Interrupted. Training goes on from its last checkpoint if you run it again.")
+        resumes = words[:1] in (["train"], ["reproduce"], ["search"])
+        note("Interrupted." + " The same command goes on from its last checkpoint." * resumes)
         return 130
