@@ -41,7 +41,7 @@ def describe(value: Any) -> Any:
 
 
 def _component(name: str) -> type[Component]:
-    for package in ("eegtorch.networks", "eegtorch.features", "eegtorch.models"):
+    for package in ("eegtorch.networks", "eegtorch.features"):
         for module in pkgutil.iter_modules(import_module(package).__path__):
             if name in Component.registry:
                 return Component.registry[name]

@@ -14,6 +14,7 @@ from torch import Tensor
 from eegtorch import __version__
 from eegtorch.component import Component
 from eegtorch.errors import InputError, listing, require, warn
+from eegtorch.features import safe
 from eegtorch.pipeline import Pipeline
 from eegtorch.storage import atomic
 
@@ -35,12 +36,9 @@ def _metadata(model: Pipeline) -> dict[str, Any]:
 
 def _probe(model: Pipeline, windows: int) -> Tensor:
     """Noise with a falling spectrum, at sizes around the training data's."""
-    shape, generator = (
-        (windows, len(model.channels), model.window),
-        torch.Generator().manual_seed(0),
-    )
-    x = torch.randn(shape, generator=generator).cumsum(-1)
-    x = (x - x.mean(-1, keepdim=True)) / x.std(-1, keepdim=True)
+    generator = torch.Generator().manual_seed(0)
+    noise = torch.randn(windows, len(model.channels), model.window, generator=generator)
+    x = safe.zscore(noise.cumsum(-1))
     return x * (model.amplitude or 100) / 4 * torch.logspace(-0.5, 0.7, windows)[:, None, None]
 
 

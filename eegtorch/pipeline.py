@@ -87,7 +87,7 @@ class Pipeline(Component):
         """The part that no member changes, which training computes once."""
         return x if self.extractor is None else self.extractor(x)
 
-    def decide(self, shared: Tensor, flat: Tensor | None = None) -> Tensor:
+    def decide(self, shared: Tensor, flat: Tensor) -> Tensor:
         """Probabilities from ``shared``'s result. A ``flat`` window is of the first class."""
         each = torch.stack([member(shared) for member in self.members])
         p = each.mean(0)
@@ -95,7 +95,5 @@ class Pipeline(Component):
             p = (one_hot(each.argmax(-1), len(self.classes)).sum(0) + p) / (len(each) + 1)
         if self.temperature != 1:
             p = (p.clamp(min=1e-30).log() / self.temperature).softmax(-1)
-        if flat is None:
-            return p
         first = torch.arange(len(self.classes), device=p.device) == 0
         return torch.where(flat[:, None], first.to(p.dtype), p)

@@ -33,7 +33,6 @@ class Corpus:
     name: str
     entries: list[Entry]
     classes: list[str]  # the seizure class comes last
-    simulated: bool = False
 
     def __post_init__(self) -> None:
         if len(self.classes) < 2:

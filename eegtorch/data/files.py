@@ -109,10 +109,10 @@ class Manifest(Files):
             file /= "manifest.csv"
         table = tables.read_table(file, ("path",), ("label", "events"))
         filled = {key for row in table.rows.values() for key, cell in row.items() if cell}
-        if len(kinds := filled & {"label", "events"}) > 1 or not table.rows:
+        if filled >= {"label", "events"} or not table.rows:
             raise InputError(f"{file} needs rows with either a label or an events file, not both.")
         if "events" not in table.titles:
-            filled, kinds = filled | {"label"}, {"label"}
+            filled.add("label")  # so that an empty one is reported
         entries: dict[Path, Entry] = {}
         for line, row in table.rows.items():
             where = f"{file}, line {line}"
@@ -123,7 +123,7 @@ class Manifest(Files):
             if path.resolve() in entries:
                 raise InputError(f"{where}: {row['path']} is listed twice. Remove one row.")
             entry = self._entry(path, row["path"], self._rate(row.get("sfreq", ""), where))
-            if "label" in kinds:
+            if "label" in filled:
                 entry = replace(entry, label=row["label"])
             elif row.get("events", "").lower() in tables.MISSING:  # those in the file, if any
                 entry = replace(entry, events=entry.open().events)
@@ -132,7 +132,7 @@ class Manifest(Files):
                 entry = replace(entry, events=read_annotations(annotations, path.name).events)
             subject, fold = row.get("subject") or None, row.get("fold") or None
             entries[path.resolve()] = replace(entry, subject=subject, fold=fold)
-        if "label" in kinds:
+        if "label" in filled:
             return self._labelled(file.name, list(entries.values()))
         return Corpus(file.name, list(entries.values()), EVENT_CLASSES)
 

@@ -97,7 +97,7 @@ def simulated(
             name = f"simulated_{label}_{i:03d}"
             recording = from_array(name, values, sfreq, ELECTRODES[:channels], simulated=True)
             entries.append(in_memory(recording, label))
-    return Corpus("Simulated EEG", entries, names, simulated=True)
+    return Corpus("Simulated EEG", entries, names)
 
 
 @checked

@@ -17,7 +17,7 @@ def _ratio(a: Any, b: Any) -> np.ndarray:
         return np.true_divide(a, b)
 
 
-def _mean_of_defined(values: np.ndarray) -> np.ndarray:
+def mean_of_defined(values: np.ndarray) -> np.ndarray:
     return _ratio(np.nansum(values, -1), np.isfinite(values).sum(-1))
 
 
@@ -35,7 +35,7 @@ def _rates(confusion: np.ndarray) -> dict[str, np.ndarray]:
     others = confusion[..., :-1, :]
     return {
         "accuracy": _ratio(np.trace(confusion, axis1=-2, axis2=-1), confusion.sum((-2, -1))),
-        "balanced_accuracy": _mean_of_defined(_recall(confusion)),
+        "balanced_accuracy": mean_of_defined(_recall(confusion)),
         "sensitivity": _recall(confusion)[..., -1],
         "specificity": _ratio(others[..., :-1].sum((-2, -1)), others.sum((-2, -1))),
     }
@@ -95,7 +95,7 @@ def intervals(labels: np.ndarray, p: np.ndarray, groups: np.ndarray) -> dict[str
             _area(resampled((2, _RANK_BINS + 1), labels == c, edges.searchsorted(p[:, c])))
         )
     samples = _rates(resampled((classes, classes), labels, p.argmax(1)))
-    samples["auc"] = _mean_of_defined(np.stack(areas, -1))
+    samples["auc"] = mean_of_defined(np.stack(areas, -1))
 
     seizure, found = labels == classes - 1, {}
     concerned = {"sensitivity": groups[seizure], "specificity": groups[~seizure]}
@@ -119,7 +119,7 @@ def scores(
     found = {
         "n": len(labels),
         **{name: float(value) for name, value in _rates(confusion).items()},
-        "auc": float(_mean_of_defined(np.array(areas))),
+        "auc": float(mean_of_defined(np.array(areas))),
         "log_loss": log_loss(labels, p),
         "calibration_error": calibration_error(labels, p),
         "confusion": confusion.tolist(),

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from eegtorch.errors import InputError, listing, warn
+from eegtorch.evaluation.metrics import mean_of_defined
 from eegtorch.io.annotations import Annotations, read_annotations
 from eegtorch.io.events import Event, clip
 
@@ -58,7 +59,7 @@ def score(comparisons: Iterable[Comparison]) -> dict[str, dict[str, float]]:
                 false / seconds * 86_400,
             ]
         )
-        means = np.nansum(each, -1) / np.isfinite(each).sum(-1)
+    means = mean_of_defined(each)
     return {
         kind: dict(zip(SCORES, means[:, i].tolist(), strict=True))
         for i, kind in enumerate(("event", "sample"))

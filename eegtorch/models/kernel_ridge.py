@@ -8,7 +8,6 @@ from torch.nn.functional import one_hot
 
 from eegtorch.models.base import Iterative
 from eegtorch.models.rbf import LEAST_SQUARES_SHARPNESS, radius
-from eegtorch.networks.base import squared_distances
 from eegtorch.networks.kernel import KernelNetwork
 from eegtorch.settings import Positive, checked
 
@@ -39,11 +38,11 @@ class KernelRidge(Iterative):
         return network
 
     def iterate(self, x: Tensor, y: Tensor) -> None:
-        network, x = self.network, x.double()
-        kernel = x.new_empty(len(x), len(x))
+        network = self.network
+        kernel = x.new_empty(len(x), len(x), dtype=torch.float64)
         for rows, out in zip(x.split(512), kernel.split(512), strict=True):
-            out.copy_(squared_distances(rows, x))
-        kernel.mul_(-(-2 * network.log_spread[0]).exp()).exp_().add_(1).diagonal().add_(self.ridge)
+            out.copy_(network.kernels(rows))
+        kernel.add_(1).diagonal().add_(self.ridge)
         targets = one_hot(y, len(network.bias)).double()
         weights = torch.cholesky_solve(targets, torch.linalg.cholesky(kernel))
         network.weight.copy_(weights)

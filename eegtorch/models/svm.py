@@ -10,6 +10,7 @@ from torch.nn.functional import one_hot
 
 from eegtorch.jit import compiled
 from eegtorch.models.base import Iterative
+from eegtorch.models.rbf import radius
 from eegtorch.networks.kernel import KernelNetwork
 from eegtorch.settings import Count, Positive, Range, checked
 
@@ -71,7 +72,7 @@ class KernelAdatron(Iterative):
     def build(self, x: Tensor, y: Tensor, classes: int) -> KernelNetwork:
         network = KernelNetwork(x.shape[1], classes, len(x), 3.0, "support vectors")
         network.centres.copy_(x)
-        network.log_spread.fill_(math.log((float(x.var(0).sum()) or 1) / self.gamma) / 2)
+        network.log_spread.fill_(math.log(radius(x) / math.sqrt(self.gamma)))
         self._kernel = np.empty((len(x), len(x)), np.float32)
         for start in range(0, len(x), 1024):
             self._kernel[start : start + 1024] = network.kernels(x[start : start + 1024]).numpy()

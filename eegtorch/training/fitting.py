@@ -41,10 +41,11 @@ def apply(function: Callable[[Tensor], Tensor], examples: Examples) -> Tensor:
     return torch.cat([function(x) for x, _ in examples.batches()])
 
 
+@torch.no_grad()
 def probabilities(pipeline: Pipeline, table: Table, rows: np.ndarray) -> np.ndarray:
-    p = apply(pipeline.decide, table.examples(rows)).numpy()
-    p[table.windows.amplitude[rows] == 0] = np.arange(p.shape[1]) == 0  # a flat line is no seizure
-    return p
+    flat = torch.from_numpy(table.windows.amplitude[rows] == 0)
+    batches = Examples(table.values, rows, flat).batches()
+    return torch.cat([pipeline.decide(x, is_flat) for x, is_flat in batches]).numpy()
 
 
 @dataclass(frozen=True)

@@ -168,9 +168,8 @@ def _read(corpus: Corpus, folder: Path) -> Table:
         folder / "values.f32", np.float32, "r", shape=(len(windows), *facts["shape"])
     )
     events = [[Event(*pair) for pair in pairs] for pairs in facts["events"]]
-    simulated = facts["simulated"] or corpus.simulated
     cut = (Preprocessor(**facts["preprocessor"]), facts["stride"], windows, values)
-    return Table(corpus, *cut, facts["durations"], events, facts["gaps"], simulated)
+    return Table(corpus, *cut, facts["durations"], events, facts["gaps"], facts["simulated"])
 
 
 @functools.cache
