@@ -55,7 +55,8 @@ def survey(corpus: Corpus, plan: Plan) -> Preprocessor:
     channels, named = _channels(headers, plan)
     pooled = bool(plan.extractor.pool)
     choice = (channels, named, pooled, settings.montage)
-    sources = [Preprocessor(1, 1, *choice).select(header).source for header in headers]
+    selector = Preprocessor(1, 1, *choice)  # the rate and window are not known yet
+    sources = [selector.select(header).source for header in headers]
     sfreq = settings.sfreq or Counter(source.sfreq for source in sources).most_common(1)[0][0]
     lengths = [resampler(source.sfreq, sfreq).length(source.samples) for source in sources]
     window = plan.windowing.length(sfreq, max(1, min(lengths)))
