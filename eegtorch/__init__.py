@@ -7,22 +7,22 @@ does not import torch, and prediction does not import Lightning.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from eegtorch.errors import InputError, InputWarning
+from eegtorch.core.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
-    from eegtorch.checkpoint import load
     from eegtorch.features.wavelets import WaveletFeatures
+    from eegtorch.inference.api import Stream, predict
+    from eegtorch.inference.checkpoint import load
     from eegtorch.io.reader import read
-    from eegtorch.prediction.api import Stream, predict
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "InputWarning", "Stream", "WaveletFeatures", "load", "predict", "read"]
 
 _HOMES = {
-    "Stream": "eegtorch.prediction.api",
+    "Stream": "eegtorch.inference.api",
     "WaveletFeatures": "eegtorch.features.wavelets",
-    "load": "eegtorch.checkpoint",
-    "predict": "eegtorch.prediction.api",
+    "load": "eegtorch.inference.checkpoint",
+    "predict": "eegtorch.inference.api",
     "read": "eegtorch.io.reader",
 }
 

@@ -6,7 +6,8 @@ import torch
 from helpers import blobs, configured, fit
 from sklearn import kernel_ridge, linear_model, svm
 
-from eegtorch import InputError, checkpoint
+from eegtorch import InputError
+from eegtorch.inference import checkpoint
 from eegtorch.models.de_rbf import DifferentialEvolutionRBF, trial_vectors
 from eegtorch.models.kernel_ridge import KernelRidge
 from eegtorch.models.logreg import LogisticRegression

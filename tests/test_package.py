@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 from helpers import ROOT, TINY
 
-# Each layer may import those before it, and the small top-level modules.
-LAYERS = ["io", "evaluation", "data", "features", "networks", "models", "pipeline", "checkpoint"]
-LAYERS += ["prediction", "export", "training", "sweeps", "cli"]
+# Each layer may import those before it.
+LAYERS = ["core", "io", "evaluation", "data", "features", "networks", "models", "inference"]
+LAYERS += ["training", "sweeps", "api", "cli"]
 CONFINED = {
     "hydra": {"sweeps"},
     "omegaconf": {"sweeps"},

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 from helpers import TINY
 
-from eegtorch.checkpoint import read_tensors
 from eegtorch.cli import main
+from eegtorch.inference.checkpoint import read_tensors
 
 pytestmark = [
     pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork"),

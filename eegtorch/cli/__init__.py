@@ -9,8 +9,8 @@ import sys
 from collections.abc import Sequence
 
 from eegtorch import __version__
-from eegtorch.cli import experiments, recordings
-from eegtorch.errors import InputError, describe, note, plain_warnings
+from eegtorch.cli import experiments, models, recordings
+from eegtorch.core.errors import InputError, describe, note, plain_warnings
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -22,6 +22,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"eegtorch {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     experiments.register(commands)
+    models.register(commands)
     recordings.register(commands)
     return parser
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eegtorch.settings import Natural, NonNegative, Settings
+from eegtorch.core.settings import Natural, NonNegative, Settings
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
+from eegtorch.core.errors import InputError
+from eegtorch.core.settings import checked
+from eegtorch.core.storage import cache_folder
 from eegtorch.data.corpus import Corpus, in_memory
 from eegtorch.data.download import Downloader, Source
-from eegtorch.errors import InputError
 from eegtorch.io.recording import from_array
 from eegtorch.io.tables import decode
-from eegtorch.settings import checked
-from eegtorch.storage import cache_folder
 
 SFREQ, SAMPLES, RECORDINGS = 173.61, 4097, 100
 LETTERS = {"A": "Z", "B": "O", "C": "N", "D": "F", "E": "S"}  # set -> the letter of its files

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from eegtorch.errors import InputError, listing, warn
+from eegtorch.core.errors import InputError, listing, warn
+from eegtorch.core.storage import cache_folder, fingerprint, write_text
 from eegtorch.io.events import Event
 from eegtorch.io.recording import Recording
-from eegtorch.storage import cache_folder, fingerprint, write_text
 
 EVENT_CLASSES = ["background", "seizure"]
 

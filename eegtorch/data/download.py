@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from eegtorch.errors import InputError, note
-from eegtorch.storage import atomic, locked
+from eegtorch.core.errors import InputError, note
+from eegtorch.core.storage import atomic, locked
 
 CONNECT_SECONDS, READ_SECONDS = 3, 20
 

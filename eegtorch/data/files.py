@@ -6,14 +6,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from eegtorch.core.errors import InputError, InputWarning, listing, unknown, warn
+from eegtorch.core.storage import fingerprint
 from eegtorch.data.corpus import EVENT_CLASSES, Corpus, Entry, file_digest
-from eegtorch.errors import InputError, InputWarning, listing, unknown, warn
 from eegtorch.io import tables
 from eegtorch.io.annotations import is_chbmit_summary, read_annotations, read_chbmit_summary
 from eegtorch.io.events import Event, names_seizure
 from eegtorch.io.reader import READERS, open_recording
 from eegtorch.io.recording import MAX_SFREQ, ReadOptions, Recording
-from eegtorch.storage import fingerprint
 
 _OTHER_SEIZURE_NAMES = {"e", "s", "1", "epileptic", "absence", "positive", "yes", "true"}
 

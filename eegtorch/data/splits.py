@@ -6,11 +6,11 @@ from typing import Annotated, Literal
 
 import numpy as np
 
+from eegtorch.core.errors import InputError, listing
+from eegtorch.core.settings import Count, Natural, Positive, Settings, Share, between
+from eegtorch.core.storage import natural_order
 from eegtorch.data.corpus import Corpus
 from eegtorch.data.windows import Windows
-from eegtorch.errors import InputError, listing
-from eegtorch.settings import Count, Natural, Positive, Settings, Share, between
-from eegtorch.storage import natural_order
 
 
 @dataclass(frozen=True)

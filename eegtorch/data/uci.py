@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from eegtorch.core.errors import InputError
+from eegtorch.core.settings import checked
 from eegtorch.data.bonn import SFREQ, parse_task
 from eegtorch.data.corpus import Corpus, in_memory
-from eegtorch.errors import InputError
 from eegtorch.io import tables
 from eegtorch.io.recording import MAX_LOADED_BYTES, from_array
-from eegtorch.settings import checked
 
 _SETS = {1: "E", 2: "D", 3: "C", 4: "B", 5: "A"}
 _SLICE = 178

@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from eegtorch.errors import InputError
+from eegtorch.core.errors import InputError
+from eegtorch.core.settings import Count, Probability, Settings, Share
 from eegtorch.io.events import Event
-from eegtorch.settings import Count, Probability, Settings, Share
 
 
 @dataclass(frozen=True)

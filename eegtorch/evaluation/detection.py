@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eegtorch.core.settings import NonNegative, Probability, Settings
 from eegtorch.io.events import Event, merge
-from eegtorch.settings import NonNegative, Probability, Settings
 
 
 def stretches(start: np.ndarray, stride: float) -> list[slice]:

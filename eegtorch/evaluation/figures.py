@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from PIL import Image
 
-from eegtorch.exhibits import Bars, Curves, Exhibit, Heatmap, Scatter, Traces
+from eegtorch.core.exhibits import Bars, Curves, Exhibit, Heatmap, Scatter, Traces
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#444444")

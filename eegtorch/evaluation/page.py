@@ -5,10 +5,10 @@ from html import escape
 from pathlib import Path
 
 from eegtorch import __version__
+from eegtorch.core.exhibits import Excerpt, Exhibit, Text, Timeline
+from eegtorch.core.storage import write_text
 from eegtorch.evaluation.tables import Rows
 from eegtorch.evaluation.traces import as_svg
-from eegtorch.exhibits import Excerpt, Exhibit, Text, Timeline
-from eegtorch.storage import write_text
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white;

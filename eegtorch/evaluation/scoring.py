@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegtorch.errors import InputError, listing, warn
+from eegtorch.core.errors import InputError, listing, warn
 from eegtorch.evaluation.metrics import mean_of_defined
 from eegtorch.io.annotations import Annotations, read_annotations
 from eegtorch.io.events import Event, clip

@@ -5,7 +5,7 @@ from html import escape
 
 import numpy as np
 
-from eegtorch.exhibits import Excerpt, Timeline
+from eegtorch.core.exhibits import Excerpt, Timeline
 
 _LEFT, _WIDTH, _TOP, _BOTTOM = 110, 950, 46, 44  # pixels
 _FINE = 10  # paths are stated in whole tenths of a pixel

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from eegtorch.component import Component
-from eegtorch.errors import InputError
-from eegtorch.exhibits import Exhibit
+from eegtorch.core.component import Component
+from eegtorch.core.errors import InputError
+from eegtorch.core.exhibits import Exhibit
 from eegtorch.io.channels import make_unique
 
 

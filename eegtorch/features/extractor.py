@@ -6,7 +6,7 @@ from typing import Literal
 import torch
 from torch import Tensor
 
-from eegtorch.component import Component
+from eegtorch.core.component import Component
 from eegtorch.features import safe
 from eegtorch.features.base import Features
 

@@ -7,8 +7,8 @@ from ptwt import WaveletTensorTuple
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
-from eegtorch.errors import InputError, unknown
-from eegtorch.exhibits import Curves, Exhibit
+from eegtorch.core.errors import InputError, unknown
+from eegtorch.core.exhibits import Curves, Exhibit
 
 
 class FilterBank(nn.Module):

@@ -14,7 +14,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eegtorch.errors import InputError
+from eegtorch.core.errors import InputError
 
 _RATE_TOLERANCE = 1e-4
 _NOTCH_HALF_WIDTH = 1.5  # Hz, to the half-amplitude points

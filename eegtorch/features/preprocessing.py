@@ -9,13 +9,13 @@ import torch
 from torch import Tensor
 from torch.nn.functional import conv1d, pad
 
-from eegtorch.component import Component
-from eegtorch.errors import InputError, listing, warn
+from eegtorch.core.component import Component
+from eegtorch.core.errors import InputError, listing, warn
+from eegtorch.core.settings import Count, Positive
 from eegtorch.features.filters import design_filter, resampler, torchaudio
 from eegtorch.io import montage as montages
 from eegtorch.io.montage import Derivation
 from eegtorch.io.recording import Rate, Recording
-from eegtorch.settings import Count, Positive
 
 Montage = Literal["bipolar", "average"]
 Read = Callable[[int, int], np.ndarray]

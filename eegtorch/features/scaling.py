@@ -9,11 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eegtorch.component import Component
-from eegtorch.errors import InputError, unknown
-from eegtorch.exhibits import Curves, Exhibit, Heatmap
+from eegtorch.core.component import Component
+from eegtorch.core.errors import InputError, unknown
+from eegtorch.core.exhibits import Curves, Exhibit, Heatmap
+from eegtorch.core.settings import Count, Natural, Settings
 from eegtorch.features import safe
-from eegtorch.settings import Count, Natural, Settings
 
 Transform = Literal["asinh", "log"]
 

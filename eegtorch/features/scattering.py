@@ -11,13 +11,13 @@ import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool1d, conv1d
 
-from eegtorch.exhibits import Curves, Exhibit
+from eegtorch.core.exhibits import Curves, Exhibit
+from eegtorch.core.settings import between
 from eegtorch.features import safe
 from eegtorch.features.base import Features, require_length
 from eegtorch.features.filterbank import FilterBank, LatticeFilterBank
 from eegtorch.features.statistics import Bands, Summary
 from eegtorch.features.wavelets import Level
-from eegtorch.settings import between
 
 _TOP = 0.42  # the highest band's centre, in cycles a sample
 _SPANS = (1, 2, 4)  # of the second-order stage, in multiples of the envelope's own time scale

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from eegtorch.core.settings import NonNegative, Positive
 from eegtorch.features import safe
 from eegtorch.features.base import Features, require_length
 from eegtorch.features.statistics import Bands, Summary
-from eegtorch.settings import NonNegative, Positive
 
 
 class SignalFeatures(Features):

@@ -10,11 +10,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from eegtorch.errors import InputError
-from eegtorch.exhibits import Curves, Exhibit
+from eegtorch.core.errors import InputError
+from eegtorch.core.exhibits import Curves, Exhibit
+from eegtorch.core.settings import between
 from eegtorch.features import safe
 from eegtorch.features.base import Features, require_length
-from eegtorch.settings import between
 
 Order = Annotated[int, between(1, 256)]
 Points = Annotated[int, between(2, 65_536)]

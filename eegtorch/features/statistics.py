@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eegtorch.errors import InputError, unknown
+from eegtorch.core.errors import InputError, unknown
 from eegtorch.features import safe
 
 

@@ -7,12 +7,12 @@ import ptwt
 import torch
 from torch import Tensor
 
-from eegtorch.errors import unknown
-from eegtorch.exhibits import Exhibit, Traces
+from eegtorch.core.errors import unknown
+from eegtorch.core.exhibits import Exhibit, Traces
+from eegtorch.core.settings import between
 from eegtorch.features.base import Features, require_length
 from eegtorch.features.filterbank import FilterBank, LatticeFilterBank
 from eegtorch.features.statistics import Bands, Summary, is_plain_cpu
-from eegtorch.settings import between
 
 Level = Annotated[int, between(1, 16)]
 Mode = Literal["symmetric", "reflect", "periodic", "constant", "zero"]

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from eegtorch.errors import InputError, listing, warn
+from eegtorch.core.errors import InputError, listing, warn
+from eegtorch.core.storage import write_table
 from eegtorch.io import tables
 from eegtorch.io.edf import EdfFile
 from eegtorch.io.events import Event, merge, names_seizure
 from eegtorch.io.recording import MAX_SECONDS
-from eegtorch.storage import write_table
 
 
 def _spellings(*words: str) -> tuple[str, ...]:
@@ -163,7 +163,8 @@ def write_szcore(
         onset, end = round(event.onset, 2), min(round(event.end, 2), total)
         confidence = "n/a" if event.confidence is None else f"{event.confidence:.2f}"
         kind = "sz" if events else "bckg"
+        channels = ",".join(event.channels) or "n/a"
         rows.append(
-            [f"{onset:.2f}", f"{end - onset:.2f}", kind, confidence, "n/a", when, f"{total:.2f}"]
+            [f"{onset:.2f}", f"{end - onset:.2f}", kind, confidence, channels, when, f"{total:.2f}"]
         )
     write_table(path, SZCORE_COLUMNS, rows, delimiter="\t")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eegtorch.errors import InputError, listing, warn
+from eegtorch.core.errors import InputError, listing, warn
 from eegtorch.io.recording import MAX_LOADED_BYTES, ReadOptions, Recording, from_array, option
 from eegtorch.io.units import to_microvolts
 

@@ -14,7 +14,7 @@ from typing import Any
 import edfio
 import numpy as np
 
-from eegtorch.errors import InputError, listing, warn
+from eegtorch.core.errors import InputError, listing, warn
 from eegtorch.io.channels import is_dummy, make_unique
 from eegtorch.io.events import Event, clip, merge, names_seizure
 from eegtorch.io.recording import MAX_CHANNELS, MAX_SECONDS, Channel, ReadOptions, Recording

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
-from eegtorch.errors import warn
+from eegtorch.core.errors import warn
 
 _SEIZURE = re.compile(r"(?<![a-z])(sz|seiz|seizures?|ictal)(?![a-z])")
 _NOT_SEIZURE = re.compile(r"(?<![a-z])(no|non|not|pre|post|inter)[\W_]*(sz|seiz|ictal)|free")
@@ -18,6 +18,8 @@ class Event:
     onset: float
     duration: float
     confidence: float | None = None
+    # Those that carried it, strongest first. Not in the repr, which stored runs' digests include.
+    channels: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def end(self) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eegtorch.errors import InputError, require
+from eegtorch.core.errors import InputError, require
 from eegtorch.io.events import Event, clip, names_seizure
 from eegtorch.io.recording import Channel, ReadOptions, Recording
 from eegtorch.io.units import to_microvolts

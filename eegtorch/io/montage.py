@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eegtorch.errors import InputError, listing
+from eegtorch.core.errors import InputError, listing
 from eegtorch.io.channels import electrodes, find, is_scalp
 from eegtorch.io.recording import Recording
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from eegtorch.errors import InputError, listing, warn
+from eegtorch.core.errors import InputError, listing, warn
 from eegtorch.io import arrays, edf, mne_raw, text
 from eegtorch.io.recording import Decimal, Layout, ReadOptions, Recording, Unit
 from eegtorch.io.units import check_amplitude

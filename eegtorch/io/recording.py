@@ -8,11 +8,11 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from eegtorch.errors import InputError, listing
+from eegtorch.core.errors import InputError, listing
+from eegtorch.core.settings import Range, Settings
 from eegtorch.io import channels as labels
 from eegtorch.io.channels import MICROVOLT
 from eegtorch.io.events import Event
-from eegtorch.settings import Range, Settings
 
 MAX_CHANNELS = 2048
 MAX_SFREQ = 100_000.0

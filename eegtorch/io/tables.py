@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegtorch.errors import InputError, listing
+from eegtorch.core.errors import InputError, listing
 from eegtorch.io.recording import MAX_LOADED_BYTES, option
 
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegtorch.errors import InputError, listing, warn
+from eegtorch.core.errors import InputError, listing, warn
 from eegtorch.io import tables
 from eegtorch.io.arrays import trim_end
 from eegtorch.io.channels import is_other_unit, microvolts_per

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from eegtorch.errors import InputError
+from eegtorch.core.errors import InputError
 from eegtorch.io.recording import MAX_LOADED_BYTES
 from eegtorch.io.tables import column_key
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eegtorch.errors import listing, warn
+from eegtorch.core.errors import listing, warn
 from eegtorch.io.channels import is_other_unit, microvolts_per, names_other_signal
 from eegtorch.io.recording import Recording, option
 

@@ -8,10 +8,10 @@ from pytorch_lightning import LightningModule
 from torch import Tensor, nn
 from torch.nn.functional import nll_loss
 
+from eegtorch.core.errors import InputError
+from eegtorch.core.settings import Count, checked
 from eegtorch.data.module import Batch
-from eegtorch.errors import InputError
 from eegtorch.networks.base import Network
-from eegtorch.settings import Count, checked
 
 
 class Classifier(LightningModule):

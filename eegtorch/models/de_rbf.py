@@ -6,11 +6,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
+from eegtorch.core.settings import Count, Positive, Probability, between, checked
 from eegtorch.models.base import Iterative
 from eegtorch.models.rbf import LEAST_SQUARES_SHARPNESS, radius
 from eegtorch.networks.base import squared_distances
 from eegtorch.networks.kernel import KernelNetwork
-from eegtorch.settings import Count, Positive, Probability, between, checked
 
 
 class Networks(NamedTuple):

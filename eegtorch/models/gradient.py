@@ -5,10 +5,10 @@ import math
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
+from eegtorch.core.settings import Count, NonNegative, Positive, Share, checked
 from eegtorch.data.module import Batch
 from eegtorch.models.base import Classifier
 from eegtorch.models.learning_rules import FULL_BATCH, LINE_SEARCH, Rule, make_optimizer
-from eegtorch.settings import Count, NonNegative, Positive, Share, checked
 
 
 def weight_penalty(module: nn.Module) -> Tensor | int:

@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
+from eegtorch.core.settings import Positive, checked
 from eegtorch.models.base import Iterative
 from eegtorch.models.rbf import LEAST_SQUARES_SHARPNESS, radius
 from eegtorch.networks.kernel import KernelNetwork
-from eegtorch.settings import Positive, checked
 
 
 class KernelRidge(Iterative):

@@ -7,12 +7,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
+from eegtorch.core.jit import compiled
+from eegtorch.core.settings import Count, Positive, Share, checked
 from eegtorch.features import safe
-from eegtorch.jit import compiled
 from eegtorch.models.base import Iterative
 from eegtorch.models.gradient import GradientClassifier
 from eegtorch.networks.prototypes import Prototypes
-from eegtorch.settings import Count, Positive, Share, checked
 
 
 @compiled

@@ -8,10 +8,10 @@ from torch import Tensor, nn
 from torch.nn.functional import one_hot
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
+from eegtorch.core.settings import Count, NonNegative, checked
 from eegtorch.models.base import Iterative
 from eegtorch.models.gradient import GradientClassifier, weight_penalty
 from eegtorch.networks.mixture import Mixture
-from eegtorch.settings import Count, NonNegative, checked
 
 
 class MixtureOfExperts(Iterative):

@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 from torch import Tensor
 
+from eegtorch.core.settings import Count, Share, checked
 from eegtorch.models.gradient import GradientClassifier
 from eegtorch.networks.perceptron import Activation, ElmanNetwork, Neural, Output, Perceptron
-from eegtorch.settings import Count, Share, checked
 
 
 class NeuralClassifier(GradientClassifier):

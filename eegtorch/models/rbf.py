@@ -7,12 +7,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot, pad
 
+from eegtorch.core.settings import Count, Positive, checked
 from eegtorch.models.base import Iterative
 from eegtorch.models.gradient import GradientClassifier
 from eegtorch.networks.base import squared_distances
 from eegtorch.networks.kernel import KernelNetwork
 from eegtorch.networks.prototypes import Prototypes
-from eegtorch.settings import Count, Positive, checked
 
 LEAST_SQUARES_SHARPNESS = 6.0  # outputs fitted to 0 and 1 become probabilities up to 0.998
 

@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
+from eegtorch.core.settings import Count, between, checked
 from eegtorch.models.base import Iterative
 from eegtorch.networks.rules import ANY, RuleSet
-from eegtorch.settings import Count, between, checked
 
 
 def impute(x: Tensor, y: Tensor, levels: int) -> Tensor:

@@ -8,11 +8,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
-from eegtorch.jit import compiled
+from eegtorch.core.jit import compiled
+from eegtorch.core.settings import Count, Positive, Range, checked
 from eegtorch.models.base import Iterative
 from eegtorch.models.rbf import radius
 from eegtorch.networks.kernel import KernelNetwork
-from eegtorch.settings import Count, Positive, Range, checked
 
 Step = Annotated[float, Range("a number above 0 and below 1", lambda v: 0 < v < 1)]
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from eegtorch.component import Component
-from eegtorch.exhibits import Exhibit, Scatter
+from eegtorch.core.component import Component
+from eegtorch.core.exhibits import Exhibit, Scatter
 
 
 @dataclass(frozen=True)

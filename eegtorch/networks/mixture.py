@@ -6,9 +6,9 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from eegtorch.exhibits import Exhibit, Heatmap
+from eegtorch.core.exhibits import Exhibit, Heatmap
+from eegtorch.core.settings import Count
 from eegtorch.networks.base import Network, Sample
-from eegtorch.settings import Count
 
 
 class _Layer(nn.Module):

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from eegtorch.core.settings import Count, Share
 from eegtorch.networks.base import Network
-from eegtorch.settings import Count, Share
 
 Output = Literal["softmax", "tanh", "sigmoid", "linear_tanh", "linear_sigmoid"]
 Activation = Literal["tanh", "sigmoid", "linear_tanh", "linear_sigmoid", "softmax", "relu", "silu"]

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor, nn
 
-from eegtorch.exhibits import Exhibit, Heatmap
+from eegtorch.core.exhibits import Exhibit, Heatmap
+from eegtorch.core.settings import Count
 from eegtorch.networks.base import Network, Sample, squared_distances
-from eegtorch.settings import Count
 
 
 class Prototypes(Network):

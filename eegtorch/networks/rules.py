@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
-from eegtorch.exhibits import Exhibit, Text
+from eegtorch.core.exhibits import Exhibit, Text
+from eegtorch.core.settings import Count, Natural
 from eegtorch.networks.base import Network, Sample
-from eegtorch.settings import Count, Natural
 
 ANY = -1  # a condition that every bin meets
 

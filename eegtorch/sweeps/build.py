@@ -7,11 +7,11 @@ from dataclasses import fields
 from importlib import import_module
 from typing import Any
 
+from eegtorch.core.errors import InputError
 from eegtorch.data.augment import Augmentation
 from eegtorch.data.corpus import Corpus
 from eegtorch.data.splits import Sampling
 from eegtorch.data.windows import Windowing
-from eegtorch.errors import InputError
 from eegtorch.evaluation.detection import Detection
 from eegtorch.features.extractor import Extractor
 from eegtorch.features.scaling import Scaling

@@ -10,10 +10,10 @@ from hydra.errors import HydraException, MissingConfigException, OverrideParseEx
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from eegtorch.errors import InputError, require, unknown
-from eegtorch.runs import Identity, affects_result, key_of
-from eegtorch.storage import fingerprint
+from eegtorch.core.errors import InputError, require, unknown
+from eegtorch.core.storage import fingerprint
 from eegtorch.sweeps.groups import CONF, GROUPS, options
+from eegtorch.training.runs import Identity, affects_result, key_of
 
 _PATHS = ("data.path", "hydra.run.dir", "hydra.sweep.dir")
 _LAUNCHERS = {"local": "hydra_joblib_launcher", "slurm": "hydra_submitit_launcher"}

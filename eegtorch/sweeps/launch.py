@@ -15,11 +15,11 @@ from hydra.experimental.callback import Callback
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from eegtorch.errors import InputError, describe, note, plain_warnings, warn
+from eegtorch.core.errors import InputError, describe, note, plain_warnings, warn
 from eegtorch.evaluation import tables
-from eegtorch.runs import Identity, RunFolder, key_of
 from eegtorch.sweeps.config import explained, identify, prepare
 from eegtorch.sweeps.groups import CONF
+from eegtorch.training.runs import Identity, RunFolder, key_of
 
 
 class JobFailed(Exception):

@@ -8,15 +8,15 @@ from typing import Any
 
 import yaml
 
-from eegtorch.errors import note, unknown
+from eegtorch.core.errors import note, unknown
+from eegtorch.core.storage import write_table
 from eegtorch.evaluation import tables
 from eegtorch.evaluation.page import Page
-from eegtorch.runs import RunFolder, key_of
-from eegtorch.storage import write_table
 from eegtorch.sweeps.build import make_plan
 from eegtorch.sweeps.config import compose, identify, prepare, run_name
 from eegtorch.sweeps.launch import launch
 from eegtorch.sweeps.summarize import over_seeds, summarize
+from eegtorch.training.runs import RunFolder, key_of
 
 PAPERS: dict[str, Any] = yaml.safe_load(Path(__file__).with_name("papers.yaml").read_text())
 APART, VOTE, STUDY = "accuracy_recordings_apart", "recording_accuracy", "side_study_accuracy"

@@ -8,12 +8,12 @@ from typing import Any
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import IntervalSweep, Override, RangeSweep
 
-from eegtorch.errors import InputError, note, require
-from eegtorch.runs import RunFolder, affects_result
-from eegtorch.storage import fingerprint, write_text
+from eegtorch.core.errors import InputError, note, require
+from eegtorch.core.storage import fingerprint, write_text
 from eegtorch.sweeps.config import compose, explained, identify, prepare, run_name
 from eegtorch.sweeps.launch import train
 from eegtorch.sweeps.summarize import lookup
+from eegtorch.training.runs import RunFolder, affects_result
 
 _SAME_FOR_ALL = ("seed", "split", "test")  # or trials would be scored on different windows
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from eegtorch.errors import InputError
+from eegtorch.core.errors import InputError
+from eegtorch.core.storage import natural_order
 from eegtorch.evaluation import tables
-from eegtorch.runs import RunFolder, affects_result, key_of
-from eegtorch.storage import natural_order
+from eegtorch.training.runs import RunFolder, affects_result, key_of
 
 _COLUMNS = {
     "accuracy": "window.accuracy",

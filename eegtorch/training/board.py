@@ -10,8 +10,8 @@ from tensorboard.compat.proto.summary_pb2 import Summary
 from tensorboard.summary.writer.record_writer import RecordWriter
 from torch.utils.tensorboard import summary as summaries
 
-from eegtorch.exhibits import Exhibit, Text
-from eegtorch.storage import writing
+from eegtorch.core.exhibits import Exhibit, Text
+from eegtorch.core.storage import writing
 
 
 class Board:

@@ -12,8 +12,8 @@ import numpy as np
 import torch
 from pytorch_lightning import Callback, LightningModule, Trainer
 
+from eegtorch.core.errors import InputError
 from eegtorch.data.module import Examples
-from eegtorch.errors import InputError
 from eegtorch.features.extractor import Extractor
 from eegtorch.models.base import Classifier
 from eegtorch.training.board import Board

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eegtorch.core.settings import Count, Settings
 from eegtorch.data.windows import Windows
-from eegtorch.settings import Count, Settings
 
 
 @dataclass(frozen=True)

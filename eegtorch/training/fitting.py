@@ -9,14 +9,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from eegtorch import checkpoint
+from eegtorch.core.errors import warn
+from eegtorch.core.storage import to_json, write_text
 from eegtorch.data.module import Examples, WindowDataModule
 from eegtorch.data.splits import Fold
-from eegtorch.errors import warn
 from eegtorch.evaluation.metrics import fit_temperature
 from eegtorch.features.scaling import Scaler
-from eegtorch.pipeline import Member, Pipeline
-from eegtorch.storage import to_json, write_text
+from eegtorch.inference import checkpoint
+from eegtorch.inference.pipeline import Member, Pipeline
 from eegtorch.training import lightning
 from eegtorch.training.board import Board
 from eegtorch.training.callbacks import KeepSignals, Monitor, Recorder, Seeding, Ticker

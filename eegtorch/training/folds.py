@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from eegtorch.core.errors import InputError, listing
 from eegtorch.data.splits import Fold
-from eegtorch.errors import InputError, listing
 from eegtorch.training.plan import Plan
 from eegtorch.training.table import Table
 

@@ -16,9 +16,9 @@ from pytorch_lightning.plugins.io import CheckpointIO
 from pytorch_lightning.trainer.connectors import callback_connector
 from torch.multiprocessing.spawn import ProcessRaisedException
 
-from eegtorch.checkpoint import read_tensors, write_tensors
+from eegtorch.core.errors import InputError
 from eegtorch.data.module import WindowDataModule
-from eegtorch.errors import InputError
+from eegtorch.inference.checkpoint import read_tensors, write_tensors
 from eegtorch.models.base import Classifier
 from eegtorch.training.plan import Compute
 
@@ -111,7 +111,7 @@ def fit(
             raise KeyboardInterrupt from None
         raise
     except ProcessRaisedException as error:
-        _, ours, message = str(error).rpartition("eegtorch.errors.InputError: ")
+        _, ours, message = str(error).rpartition("eegtorch.core.errors.InputError: ")
         if ours:
             raise InputError(message.strip()) from error
         raise

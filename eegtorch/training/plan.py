@@ -6,18 +6,18 @@ from typing import Literal
 
 import torch
 
+from eegtorch.core.errors import InputError, warn
+from eegtorch.core.settings import Count, Natural, NonNegative, Positive, Settings
 from eegtorch.data.augment import Augmentation
 from eegtorch.data.corpus import Corpus
 from eegtorch.data.splits import Sampling, Split
 from eegtorch.data.windows import Windowing
-from eegtorch.errors import InputError, warn
 from eegtorch.evaluation.detection import Detection
 from eegtorch.features.extractor import Extractor
 from eegtorch.features.preprocessing import Montage
 from eegtorch.features.scaling import Scaling
 from eegtorch.io.recording import Rate
 from eegtorch.models.base import Classifier
-from eegtorch.settings import Count, Natural, NonNegative, Positive, Settings
 from eegtorch.training.ensembles import Average
 
 

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import torch
 
+from eegtorch.core.exhibits import Curves, Exhibit, Heatmap
 from eegtorch.evaluation import tables
 from eegtorch.evaluation.explanation import explain
 from eegtorch.evaluation.metrics import roc, scored_classes
 from eegtorch.evaluation.page import Page
-from eegtorch.exhibits import Curves, Exhibit, Heatmap
+from eegtorch.inference.pipeline import Pipeline
 from eegtorch.networks.base import Sample
-from eegtorch.pipeline import Pipeline
-from eegtorch.runs import Identity
 from eegtorch.training.board import Board
 from eegtorch.training.fitting import History, apply, some
 from eegtorch.training.results import Outcome
+from eegtorch.training.runs import Identity
 from eegtorch.training.table import Table
 
 _FIGURE_EXAMPLES = 600

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from eegtorch import __version__
+from eegtorch.core.storage import write_table
 from eegtorch.data.splits import Fold
 from eegtorch.evaluation import metrics, scoring
-from eegtorch.pipeline import Pipeline
-from eegtorch.runs import FORMAT_VERSION
-from eegtorch.storage import write_table
+from eegtorch.inference.pipeline import Pipeline
 from eegtorch.training.fitting import probabilities
 from eegtorch.training.plan import Plan
+from eegtorch.training.runs import FORMAT_VERSION
 from eegtorch.training.table import Table
 
 

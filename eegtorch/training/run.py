@@ -3,18 +3,18 @@
 import json
 from typing import Any
 
-from eegtorch import checkpoint
+from eegtorch.core.errors import note
+from eegtorch.core.progress import bar
+from eegtorch.core.storage import remove_partials, to_json, write_text
 from eegtorch.data.splits import Fold
-from eegtorch.errors import note
-from eegtorch.progress import bar
-from eegtorch.runs import Identity, RunFolder
-from eegtorch.storage import remove_partials, to_json, write_text
+from eegtorch.inference import checkpoint
 from eegtorch.training import lightning
 from eegtorch.training.fitting import FoldFitter
 from eegtorch.training.folds import make_folds
 from eegtorch.training.plan import Plan
 from eegtorch.training.report import Report
 from eegtorch.training.results import Outcome, summarise, write_predictions
+from eegtorch.training.runs import Identity, RunFolder
 from eegtorch.training.table import Table, tabulate
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from eegtorch.core.errors import InputError, listing, warn
 from eegtorch.data.corpus import Corpus
-from eegtorch.errors import InputError, listing, warn
 from eegtorch.features.filters import resampler
 from eegtorch.features.preprocessing import Preprocessor
 from eegtorch.io import montage

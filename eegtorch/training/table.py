@@ -13,16 +13,23 @@ import torch
 from torch import Tensor
 
 import eegtorch
-from eegtorch.checkpoint import describe
+from eegtorch.core.errors import InputError, warn
+from eegtorch.core.progress import bar
+from eegtorch.core.storage import (
+    atomic,
+    cache_folder,
+    fingerprint,
+    locked,
+    remove_partials,
+    write_text,
+)
 from eegtorch.data.corpus import Corpus, file_digest
 from eegtorch.data.module import Examples
 from eegtorch.data.windows import Windows
-from eegtorch.errors import InputError, warn
 from eegtorch.features.filters import resampler
 from eegtorch.features.preprocessing import Preprocessor
+from eegtorch.inference.checkpoint import describe
 from eegtorch.io.events import Event, clip
-from eegtorch.progress import bar
-from eegtorch.storage import atomic, cache_folder, fingerprint, locked, remove_partials, write_text
 from eegtorch.training.plan import Plan
 from eegtorch.training.survey import survey
 

@@ -9,9 +9,9 @@ import numpy as np
 import torch
 
 import eegtorch
-from eegtorch.checkpoint import FORMAT_VERSION
 from eegtorch.cli import main
 from eegtorch.data.simulated import simulated
+from eegtorch.inference.checkpoint import FORMAT_VERSION
 from eegtorch.sweeps.groups import options
 
 # Between them, the models also cover each kind of features, scaling, filter and ensemble.

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eegtorch.core.jit import compiled, helper
 from eegtorch.features.fused.simd import (
     LANES,
     absolute,
@@ -27,7 +28,6 @@ from eegtorch.features.fused.simd import (
     store,
     transpose,
 )
-from eegtorch.jit import compiled, helper
 
 Array = np.ndarray
 

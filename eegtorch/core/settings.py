@@ -19,7 +19,7 @@ from typing import (
     get_type_hints,
 )
 
-from eegtorch.errors import InputError
+from eegtorch.core.errors import InputError
 
 P = ParamSpec("P")
 T = TypeVar("T")

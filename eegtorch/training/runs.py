@@ -9,8 +9,8 @@ from typing import Any
 
 import yaml
 
-from eegtorch.errors import InputError, listing, note
-from eegtorch.storage import locked, remove_partials, to_json, write_text
+from eegtorch.core.errors import InputError, listing, note
+from eegtorch.core.storage import locked, remove_partials, to_json, write_text
 
 FORMAT_VERSION = 1
 _OUTPUTS = (

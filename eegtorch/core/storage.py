@@ -16,7 +16,7 @@ from typing import Any
 
 import platformdirs
 
-from eegtorch.errors import InputError, note
+from eegtorch.core.errors import InputError, note
 
 
 @contextmanager

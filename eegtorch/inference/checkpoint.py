@@ -18,10 +18,10 @@ import torch
 from torch.overrides import TorchFunctionMode
 
 from eegtorch import __version__
-from eegtorch.component import Component
-from eegtorch.errors import InputError
-from eegtorch.pipeline import Pipeline
-from eegtorch.storage import atomic
+from eegtorch.core.component import Component
+from eegtorch.core.errors import InputError
+from eegtorch.core.storage import atomic
+from eegtorch.inference.pipeline import Pipeline
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 4 * 2**30

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from eegtorch.errors import InputError, listing, note
+from eegtorch.core.errors import InputError, listing, note
+from eegtorch.core.exhibits import Excerpt, Timeline
+from eegtorch.core.storage import write_table
 from eegtorch.evaluation.detection import stretches
 from eegtorch.evaluation.page import Page
 from eegtorch.evaluation.tables import SIMULATED
-from eegtorch.exhibits import Excerpt, Timeline
+from eegtorch.inference.scanner import Prediction, Scanner
 from eegtorch.io.annotations import write_szcore
 from eegtorch.io.events import Event
-from eegtorch.prediction.scanner import Prediction, Scanner
-from eegtorch.storage import write_table
 
 _MOST_TRACES = 20
 _MOST_CHANNELS = 32

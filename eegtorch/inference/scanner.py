@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import torch
 
-from eegtorch.errors import listing, warn
+from eegtorch.core.errors import listing, warn
+from eegtorch.core.progress import bar
 from eegtorch.evaluation.detection import Detection
 from eegtorch.features.filters import resampler
 from eegtorch.features.preprocessing import Read
+from eegtorch.inference.pipeline import Pipeline
 from eegtorch.io.events import Event
 from eegtorch.io.montage import Derivation, missing_channels
-from eegtorch.pipeline import Pipeline
-from eegtorch.progress import bar
 
 _AMPLITUDE_FACTOR = 10  # more than seizures, montages and patients usually account for
 

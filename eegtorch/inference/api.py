@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import torch
 
-from eegtorch.checkpoint import load
-from eegtorch.errors import InputError
+from eegtorch.core.errors import InputError
+from eegtorch.inference.checkpoint import load
+from eegtorch.inference.pipeline import Pipeline
+from eegtorch.inference.scanner import Prediction, Scanner
 from eegtorch.io.events import Event
 from eegtorch.io.reader import open_recording
 from eegtorch.io.recording import Decimal, Layout, ReadOptions, Recording, Unit, from_array
-from eegtorch.pipeline import Pipeline
-from eegtorch.prediction.scanner import Prediction, Scanner
 
 Model = Pipeline | str | os.PathLike[str]
 

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 
 from torch import nn
 
-from eegtorch.settings import check_call
+from eegtorch.core.settings import check_call
 
 
 class Component(nn.Module):

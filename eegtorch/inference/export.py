@@ -12,11 +12,11 @@ import torch
 from torch import Tensor
 
 from eegtorch import __version__
-from eegtorch.component import Component
-from eegtorch.errors import InputError, listing, require, warn
+from eegtorch.core.component import Component
+from eegtorch.core.errors import InputError, listing, require, warn
+from eegtorch.core.storage import atomic
 from eegtorch.features import safe
-from eegtorch.pipeline import Pipeline
-from eegtorch.storage import atomic
+from eegtorch.inference.pipeline import Pipeline
 
 TOLERANCE = 1e-4
 Exported = tuple[bytes, Callable[[Tensor], Tensor]]

@@ -7,14 +7,14 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import one_hot
 
-from eegtorch.component import Component
-from eegtorch.errors import InputError
+from eegtorch.core.component import Component
+from eegtorch.core.errors import InputError
+from eegtorch.core.settings import Count, NonNegative, Positive
 from eegtorch.evaluation.detection import Detection
 from eegtorch.features.extractor import Extractor
 from eegtorch.features.preprocessing import Preprocessor, amplitude
 from eegtorch.features.scaling import Scaler
 from eegtorch.networks.base import Network
-from eegtorch.settings import Count, NonNegative, Positive
 
 
 class Member(Component):

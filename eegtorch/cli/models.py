@@ -1,0 +1,115 @@
+"""The commands that use a trained model: predict and export."""
+
+import warnings
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eegtorch.cli.reading import add_read_options, read_options
+from eegtorch.core.errors import InputError, InputWarning, describe, note, warn
+
+if TYPE_CHECKING:
+    from eegtorch.inference.pipeline import Pipeline
+
+_DETECTION = {
+    "threshold": "the smoothed probability above which a window is a seizure",
+    "smoothing": "seconds of the moving average",
+    "merge_gap": "events at most this many seconds apart become one",
+    "min_duration": "shorter events are dropped",
+}
+
+
+def _predict_file(
+    model: "Pipeline", file: Path, options: Namespace, detection: dict[str, float]
+) -> None:
+    from eegtorch.inference.api import scan
+    from eegtorch.inference.outputs import Outputs
+    from eegtorch.io.reader import open_recording
+
+    outputs = Outputs(options.out, file.stem)
+    outputs.claim()
+    try:
+        with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
+            scanner = scan(
+                model, open_recording(file, read_options(options)), options.channels, detection
+            )
+    finally:
+        for remark in (remarks := [str(warning.message) for warning in caught]):
+            warn(remark)
+    events = outputs.write(scanner, remarks).events
+    mark = " (SIMULATED)" * (model.simulated or scanner.derivation.source.simulated)
+    print(f"{file}: {len(events)} seizure(s){mark}. Report: {outputs.path('report.html')}")
+    for event in events[:10]:
+        print(f"  {event.onset:.1f}–{event.end:.1f} s, confidence {event.confidence:.2f}")
+
+
+def _predict(options: Namespace) -> int:
+    import torch
+
+    from eegtorch.evaluation.detection import Detection
+    from eegtorch.inference.checkpoint import load
+
+    detection = {key: value for key in _DETECTION if (value := getattr(options, key)) is not None}
+    Detection(**detection), read_options(options)  # a bad option fails once, not for each file
+    if options.device == "cuda" and not torch.cuda.is_available():
+        raise InputError("--device cuda: torch finds no CUDA GPU. Leave the option out.")
+    model, failed = load(options.model).to(options.device), 0
+    stems: dict[str, Path] = {}
+    for file in dict.fromkeys(map(Path, options.words)):
+        try:
+            if (twin := stems.setdefault(file.stem.casefold(), file)) != file:
+                raise InputError(
+                    f"{file} would overwrite the results of {twin}. Give it its own --out."
+                )
+            _predict_file(model, file, options, detection)
+        except Exception as error:  # whatever is wrong with one file, the others still run
+            text = describe(error)
+            note(f"Error: {text}" if file.name in text else f"Error: {file}: {text}")
+            failed += 1
+    if failed and len(options.words) > 1:
+        note(f"{failed} of {len(options.words)} files failed.")
+    return 1 if failed else 0
+
+
+def _export(options: Namespace) -> None:
+    from eegtorch.inference.checkpoint import load
+    from eegtorch.inference.export import export
+
+    model = load(options.model)
+    if options.out.exists():
+        note(f"Replacing {options.out}.")
+    difference = export(model, options.out)
+    print(
+        f"{options.out}: (batch, {len(model.channels)}, {model.window}) in µV at "
+        f"{model.sfreq:g} Hz -> probabilities of {', '.join(model.classes)}.\n"
+        f"On noise, they are within {difference:.1e} of the checkpoint's."
+    )
+
+
+def register(commands: Any) -> None:
+    command = commands.add_parser("predict", help="find the seizures in recordings")
+    command.set_defaults(run=_predict)
+    add = command.add_argument
+    add("model", metavar="MODEL", help="a model.ckpt, or its run's folder")
+    add("words", nargs="+", metavar="FILE")
+    add("--out", type=Path, required=True, metavar="DIR")
+    add(
+        "--channels",
+        type=lambda text: [name.strip() for name in text.split(",")],
+        metavar="A,B",
+        help="the channels to use in place of the model's",
+    )
+    add_read_options(command)
+    for name, meaning in _DETECTION.items():
+        add(
+            f"--{name.replace('_', '-')}",
+            type=float,
+            metavar="X",
+            help=f"{meaning} (default: the model's)",
+        )
+    add("--device", choices=("cpu", "cuda"), default="cpu")
+
+    command = commands.add_parser("export", help="write a model as an ONNX or torch.export graph")
+    command.set_defaults(run=_export)
+    command.add_argument("model", metavar="MODEL", help="a model.ckpt, or its run's folder")
+    command.add_argument("out", type=Path, metavar="OUT", help="a file ending in .onnx or .pt2")

@@ -1,1 +1,0 @@
-"""Running a trained model over long recordings. Nothing here imports Lightning or Hydra."""
