@@ -1,21 +1,54 @@
 """What every feature set offers, and the join of several."""
 
+import itertools
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from eegtorch.core.component import Component
 from eegtorch.core.errors import InputError
 from eegtorch.core.exhibits import Exhibit
+from eegtorch.core.precision import WITHOUT_FLOAT64, full_precision
 from eegtorch.io.channels import make_unique
+
+_DENSE = (None, torch.strided)  # the layout of an array, and of an ordinary tensor
 
 
 class Features(Component):
-    """(..., time) -> (..., features). Names have the form ``<band>_<statistic>``."""
+    """(..., time) -> (..., features). Names have the form ``<band>_<statistic>``.
+
+    A layer takes a tensor or a NumPy array of real numbers, and gives a tensor. ``forward`` gets
+    float64 if that came in, else float32, and runs without autocast and TF32.
+    """
 
     feature_names: list[str]
     differentiable: bool = True  # false if any feature passes no gradient to the signal
+
+    def __call__(self, x: Tensor | np.ndarray, *args: Any, **kwargs: Any) -> Tensor:
+        x = self._floats(x)
+        with full_precision(x.device):
+            return super().__call__(x, *args, **kwargs)
+
+    def _floats(self, x: object) -> Tensor:
+        if isinstance(x, Tensor) and not x.is_complex() and x.layout == torch.strided:
+            return x if x.dtype == torch.float64 else x.float()
+        if isinstance(x, np.ndarray) and x.dtype.kind in "biuf":
+            held = next(itertools.chain(self.parameters(), self.buffers()), None)
+            device = torch.device("cpu") if held is None else held.device
+            wide = x.dtype.kind == "f" and x.itemsize >= 8 and device.type not in WITHOUT_FLOAT64
+            array = np.require(x, np.float64 if wide else np.float32, ["C", "A", "W"])
+            return torch.from_numpy(np.ma.filled(array, np.nan)).to(device)
+        found = type(x).__name__
+        if isinstance(x, Tensor | np.ndarray):
+            found += f" of {x.dtype}" if getattr(x, "layout", None) in _DENSE else " that is sparse"
+        raise InputError(
+            f"{type(self).__name__} takes windows (..., time) as a tensor or a NumPy array of real "
+            f"numbers; got: {found}. Convert a list or a table with numpy.asarray(x, float), and "
+            "MNE's data with get_data(units='uV')."
+        )
 
     def exhibits(self, examples: dict[str, Tensor], sfreq: float) -> list[Exhibit]:
         """Figures for the report, given one window (time,) of each class."""
@@ -27,17 +60,26 @@ class Features(Component):
 
 
 def require_length(x: Tensor, samples: int, what: str, remedy: str) -> Tensor:
-    """The windows as floats that torch can convolve, if they are long enough."""
+    """The windows, if they are long enough."""
     if x.ndim == 0 or x.shape[-1] < samples:
         raise InputError(
             f"A window of {x.shape[-1] if x.ndim else 0} samples is too short for {what}, which "
             f"needs {samples}. Use a longer window (data.window) or {remedy}."
         )
-    return x if x.dtype == torch.float64 else x.float()
+    return x
 
 
 class Joined(Features):
-    """Several feature sets side by side."""
+    """Several feature sets side by side: (..., time) -> (..., the features of all).
+
+    Example:
+        >>> from eegtorch.features.signal import Entropies, SignalFeatures
+        >>> layer = Joined([SignalFeatures(["std"]), Entropies()])
+        >>> layer(torch.randn(8, 3, 256)).shape
+        torch.Size([8, 3, 6])
+        >>> layer.feature_names[:2]
+        ['signal_std', 'signal_shannon_entropy']
+    """
 
     def __init__(self, parts: Sequence[Features]) -> None:
         super().__init__()

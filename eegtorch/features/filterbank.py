@@ -9,12 +9,11 @@ from torch.nn.functional import pad
 
 from eegtorch.core.errors import InputError, unknown
 from eegtorch.core.exhibits import Curves, Exhibit
+from eegtorch.core.precision import Constant, narrowed, widened
 
 
 class FilterBank(nn.Module):
     """The filters of a named wavelet, in PyWavelets' order and orientation."""
-
-    filters: Tensor
 
     def __init__(self, name: str) -> None:
         super().__init__()
@@ -27,14 +26,14 @@ class FilterBank(nn.Module):
             )
         self.name = name
         self.taps = np.array(pywt.Wavelet(name).filter_bank)
-        self.register_buffer("filters", torch.tensor(self.taps), persistent=False)
+        self.filters = Constant(self.taps)
         # What each filter makes of a constant. For most high-pass filters that is 0 but for the
         # rounding of their tables; calling it 0 gives a flat window details of exactly 0.
         low, high = self.taps[:2].sum(axis=1).tolist()
         self.low_gain, self.high_gain = low, high if abs(high) > 1e-9 else 0.0
 
     def forward(self, like: Tensor) -> WaveletTensorTuple:
-        return WaveletTensorTuple(*self.filters.to(like.device, like.dtype))
+        return WaveletTensorTuple(*self.filters(like))
 
     def learned(self, sfreq: float) -> list[Exhibit]:
         return []
@@ -59,17 +58,13 @@ class LatticeFilterBank(FilterBank):
     The angles are learnt. Their sum is held, which keeps the high-pass filter's mean at zero.
     """
 
-    angles: Tensor
-    seed: Tensor
-
     def __init__(self, name: str) -> None:
         super().__init__(name)
         angles, seed = _lattice_angles(*self.taps[:2])
-        self.register_buffer("angles", torch.tensor(angles, dtype=torch.float64), persistent=False)
-        self.register_buffer("seed", torch.tensor(seed), persistent=False)
+        self.angles, self.seed = Constant(angles), Constant(seed)
         self.turn = nn.Parameter(torch.zeros(len(angles) + 1))
         orthogonal = pywt.Wavelet(name).orthogonal and self.high_gain == 0
-        if not (angles and orthogonal and torch.allclose(self._build(), self.filters, atol=1e-7)):
+        if not (angles and orthogonal and np.allclose(self._now(), self.taps, atol=1e-7)):
             raise InputError(
                 f"The wavelet '{name}' cannot be learnt. Start from an orthogonal one with 4 to "
                 "about 30 taps, such as db4, sym5 or coif2."
@@ -80,21 +75,24 @@ class LatticeFilterBank(FilterBank):
             cos, sin = angle.cos(), angle.sin()
             return cos * low + sin * high, cos * high - sin * low
 
-        turn = self.turn.to(self.angles.dtype)
+        turn = widened(self.turn)
         turn = turn - turn.mean()
-        low, high = rotate(self.seed[0], self.seed[1], turn[0])
-        for angle in self.angles + turn[1:]:
+        low, high = self.seed(turn)
+        low, high = rotate(low, high, turn[0])
+        for angle in self.angles(turn) + turn[1:]:
             low, high = rotate(pad(low, (0, 2)), pad(high, (2, 0)), angle)
         return torch.stack([low, high, low.flip(0), high.flip(0)])
 
+    def _now(self) -> np.ndarray:
+        return self._build().numpy(force=True)
+
     def forward(self, like: Tensor) -> WaveletTensorTuple:
-        return WaveletTensorTuple(*self._build().to(like.device, like.dtype))
+        return WaveletTensorTuple(*narrowed(self._build(), like))
 
     def learned(self, sfreq: float) -> list[Exhibit]:
-        now = self._build().detach().cpu().numpy()
         filters = {
             f"{kind}, {when}": taps[row]
-            for when, taps in (("learnt", now), (self.name, self.taps))
+            for when, taps in (("learnt", self._now()), (self.name, self.taps))
             for row, kind in enumerate(("low-pass", "high-pass"))
         }
         hertz = np.fft.rfftfreq(256, 1 / sfreq)

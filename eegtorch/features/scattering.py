@@ -12,6 +12,7 @@ from torch import Tensor
 from torch.nn.functional import avg_pool1d, conv1d
 
 from eegtorch.core.exhibits import Curves, Exhibit
+from eegtorch.core.precision import Constant
 from eegtorch.core.settings import between
 from eegtorch.features import safe
 from eegtorch.features.base import Features, require_length
@@ -40,7 +41,18 @@ def _for_filter(x: Tensor, span: int) -> Tensor:
 
 
 class StationaryFeatures(Features):
-    """Statistics of the details of the undecimated wavelet transform, ``S1`` to ``S<level>``."""
+    """Statistics of the details of the undecimated wavelet transform, ``S1`` to ``S<level>``.
+
+    (..., time) -> (..., level × stats). The arguments are those of ``WaveletFeatures``. A window
+    needs 32 samples.
+
+    Example:
+        >>> layer = StationaryFeatures("db2", level=4)
+        >>> layer(torch.randn(8, 3, 256)).shape
+        torch.Size([8, 3, 20])
+        >>> layer.feature_names[:2]
+        ['S1_mean_abs', 'S1_crest']
+    """
 
     def __init__(
         self,
@@ -105,6 +117,9 @@ def _modulation(envelope: Tensor, scale: int) -> list[Tensor]:
 class Scattering(Features):
     """Morlet bands ``M1`` (highest) and up, their envelopes, and their ties to the octave below.
 
+    (..., time) -> (..., per_octave × octaves × values), where 'modulation' gives three values,
+    'harmonic' two, and the other measures one. A window needs 32 samples.
+
     Args:
         measures: 'amplitude' is the envelope's mean, and 'burstiness' its standard deviation over
             that. 'modulation' is how much it changes at three time scales. 'comodulation' is its
@@ -112,10 +127,14 @@ class Scattering(Features):
             to twice the phase there (Mallat, Zhang and Rochette 2020), which tells wave shapes
             apart that have the same spectrum.
         prefix: The letter of the bands' names.
-    """
 
-    waves: Tensor
-    halver: Tensor
+    Example:
+        >>> layer = Scattering(per_octave=2, octaves=5)
+        >>> layer(torch.randn(8, 3, 256)).shape
+        torch.Size([8, 3, 50])
+        >>> layer.feature_names[:2]
+        ['M1_amplitude', 'M1_burstiness']
+    """
 
     def __init__(
         self,
@@ -128,8 +147,7 @@ class Scattering(Features):
         self.per_octave, self.octaves, self.measures = per_octave, octaves, measures
         t = np.arange(-15, 16)
         halver = np.sinc(t / 2) * np.kaiser(len(t), 7)
-        self.register_buffer("waves", torch.tensor(_morlets(per_octave)), persistent=False)
-        self.register_buffer("halver", torch.tensor(halver / halver.sum()), persistent=False)
+        self.waves, self.halver = Constant(_morlets(per_octave)), Constant(halver / halver.sum())
         parts = {"modulation": [f"modulation{span}" for span in _SPANS]}
         parts["harmonic"] = ["harmonic_cos", "harmonic_sin"]
         stats = [name for measure in measures for name in parts.get(measure, [measure])]
@@ -168,14 +186,14 @@ class Scattering(Features):
     def forward(self, x: Tensor) -> Tensor:
         x = require_length(x, 32, "scattering", "other features")
         signal, found = safe.centre(x.reshape(-1, 1, x.shape[-1])), []
-        waves, halver = self.waves.to(x.dtype), self.halver.to(x.dtype).view(1, 1, -1)
+        waves, halver = self.waves(x), self.halver(x).view(1, 1, -1)
         for depth in range(self.octaves - 1):  # each at half the rate of the one before
             if depth:
                 signal = conv1d(_mirrored(signal, halver.shape[-1] // 2), halver, stride=2)
                 signal = _mirrored(signal, 2) if signal.shape[-1] < 8 else signal
                 waves = waves[:, -2 * self.per_octave :]
             z = conv1d(_for_filter(signal, waves.shape[-1]), waves.flatten(0, 1)[:, None])
-            found.append(self._measure(z.to(x.dtype).unflatten(1, waves.shape[:2])))
+            found.append(self._measure(z.unflatten(1, waves.shape[:2])))
         return torch.cat(found, dim=1).reshape(*x.shape[:-1], len(self.feature_names))
 
     def exhibits(self, examples: dict[str, Tensor], sfreq: float) -> list[Exhibit]:

@@ -12,7 +12,17 @@ from eegtorch.features.statistics import Bands, Summary
 
 
 class SignalFeatures(Features):
-    """Statistics of the raw window, such as line length and Hjorth's parameters."""
+    """Statistics of the raw window, such as line length and Hjorth's parameters.
+
+    (..., time) -> (..., stats), with the statistics of ``WaveletFeatures``.
+
+    Example:
+        >>> layer = SignalFeatures(["std", "line_length"])
+        >>> layer(torch.randn(8, 3, 256)).shape
+        torch.Size([8, 3, 2])
+        >>> layer.feature_names
+        ['signal_std', 'signal_line_length']
+    """
 
     def __init__(
         self, stats: Sequence[str] = ("std", "line_length", "mobility", "complexity", "kurtosis")
@@ -32,7 +42,15 @@ class SignalFeatures(Features):
 class Entropies(Features):
     """MATLAB's five wavelet entropies of the signal, as Kharat and Dudul use them.
 
-    The threshold entropy is a count, and the SURE entropy includes one; counts pass no gradient.
+    (..., time) -> (..., 5). The threshold entropy is a count, and the SURE entropy includes one;
+    counts pass no gradient.
+
+    Example:
+        >>> layer = Entropies()
+        >>> layer(torch.randn(8, 3, 256)).shape
+        torch.Size([8, 3, 5])
+        >>> layer.feature_names[:2]
+        ['signal_shannon_entropy', 'signal_log_energy_entropy']
     """
 
     differentiable = False

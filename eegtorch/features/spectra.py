@@ -12,6 +12,7 @@ from torch.nn.functional import pad
 
 from eegtorch.core.errors import InputError
 from eegtorch.core.exhibits import Curves, Exhibit
+from eegtorch.core.precision import Constant, narrowed, widened
 from eegtorch.core.settings import between
 from eegtorch.features import safe
 from eegtorch.features.base import Features, require_length
@@ -60,8 +61,9 @@ def music(x: Tensor, order: int, signals: int, points: int) -> Tensor:
     lags = torch.stack(
         [(x[..., k:] * x[..., : n - k]).mean(-1) * (n - k) / n for k in range(order + 1)], -1
     )  # eq. 15
-    index = torch.arange(order + 1, device=x.device)
-    matrix = lags.double()[..., (index[:, None] - index).abs()]  # eq. 16
+    wide = widened(lags)
+    index = torch.arange(order + 1, device=wide.device)
+    matrix = wide[..., (index[:, None] - index).abs()]  # eq. 16
     values, vectors = torch.linalg.eigh(matrix.detach().nan_to_num(0, 0, 0))
     noise, signal = vectors[..., :-signals], vectors[..., -signals:]
     if matrix.requires_grad:
@@ -70,7 +72,7 @@ def music(x: Tensor, order: int, signals: int, points: int) -> Tensor:
         gaps = values[..., None, :-signals] - values[..., -signals:, None]
         tilt = signal.mT @ (matrix - matrix.detach()) @ noise
         noise = noise + signal @ safe.divide(tilt, gaps)
-    response = _power(noise.mT.to(x.dtype), points).mean(-2)
+    response = _power(narrowed(noise.mT, x), points).mean(-2)
     return safe.divide(1 + 0 * lags[..., :1], response)  # the product passes NaN on
 
 
@@ -105,9 +107,17 @@ class Spectrum(Features):
 
 
 class Periodogram(Spectrum):
-    """Frames of ``frame`` samples, zero-padded to ``points``, with their periodograms averaged."""
+    """Frames of ``frame`` samples, zero-padded to ``points``, with their periodograms averaged.
 
-    taper: Tensor
+    (..., time) -> (..., points // 2 + 1), from 0 to half the rate. By default, none are padded.
+
+    Example:
+        >>> layer = Periodogram(frame=64)
+        >>> layer(torch.randn(8, 3, 256)).shape
+        torch.Size([8, 3, 33])
+        >>> layer.feature_names[:2]
+        ['bin0_periodogram', 'bin1_periodogram']
+    """
 
     def __init__(
         self,
@@ -118,14 +128,24 @@ class Periodogram(Spectrum):
     ) -> None:
         super().__init__("periodogram", points or frame, log, span=frame)
         shape = torch.hann_window if taper == "hann" else torch.ones
-        self.register_buffer("taper", shape(frame, dtype=torch.float64), persistent=False)
+        self.taper = Constant(shape(frame, dtype=torch.float64))
 
     def density(self, x: Tensor) -> Tensor:
-        return periodogram(x, self.taper.to(x.dtype), self.points)
+        return periodogram(x, self.taper(x), self.points)
 
 
 class Burg(Spectrum):
-    """The spectrum of an autoregressive model (eq. 10)."""
+    """The spectrum of an autoregressive model (eq. 10).
+
+    (..., time) -> (..., points // 2 + 1), from 0 to half the rate.
+
+    Example:
+        >>> layer = Burg(order=8, points=64)
+        >>> layer(torch.randn(8, 3, 256)).shape
+        torch.Size([8, 3, 33])
+        >>> layer.feature_names[:2]
+        ['bin0_burg', 'bin1_burg']
+    """
 
     def __init__(self, order: Order = 16, points: Points = 128, log: bool = True) -> None:
         super().__init__("burg", points, log, span=order + 1)
@@ -137,7 +157,17 @@ class Burg(Spectrum):
 
 
 class Music(Spectrum):
-    """MUSIC on lags 0 to ``order``. A real sinusoid takes two of the ``signals``."""
+    """MUSIC on lags 0 to ``order``. A real sinusoid takes two of the ``signals``.
+
+    (..., time) -> (..., points // 2 + 1), from 0 to half the rate.
+
+    Example:
+        >>> layer = Music(order=12, signals=4, points=64)
+        >>> layer(torch.randn(8, 3, 256)).shape
+        torch.Size([8, 3, 33])
+        >>> layer.feature_names[:2]
+        ['bin0_music', 'bin1_music']
+    """
 
     def __init__(
         self, order: Order = 20, signals: Order = 8, points: Points = 128, log: bool = True
@@ -155,7 +185,17 @@ class Music(Spectrum):
 
 
 class Reflections(Features):
-    """Burg's reflection coefficients, spread out by atanh, and the log of the error power."""
+    """Burg's reflection coefficients, spread out by atanh, and the log of the error power.
+
+    (..., time) -> (..., order + 1).
+
+    Example:
+        >>> layer = Reflections(order=8)
+        >>> layer(torch.randn(8, 3, 256)).shape
+        torch.Size([8, 3, 9])
+        >>> layer.feature_names[-2:]
+        ['lag8_reflection', 'signal_burg_error']
+    """
 
     def __init__(self, order: Order = 16) -> None:
         super().__init__()

@@ -1,5 +1,6 @@
 """Statistics of the sub-bands of a discrete wavelet transform."""
 
+import functools
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
@@ -9,6 +10,7 @@ from torch import Tensor
 
 from eegtorch.core.errors import unknown
 from eegtorch.core.exhibits import Exhibit, Traces
+from eegtorch.core.precision import narrowed, widened
 from eegtorch.core.settings import between
 from eegtorch.features.base import Features, require_length
 from eegtorch.features.filterbank import FilterBank, LatticeFilterBank
@@ -70,14 +72,17 @@ class WaveletFeatures(Features):
         x = require_length(x, 2**self.level, f"level {self.level}", "a lower features.level")
         windows = x.reshape(-1, x.shape[-1])
         if self.summary.needs_float64:
-            windows = windows.double()
-        if self._fusable and is_plain_cpu(x) and x.shape[-1] <= _LONGEST_FUSED:
-            from eegtorch.features.fused import fused_bands  # numba loads only if it is used
+            windows = widened(windows)
+        if self._fusable and is_plain_cpu(windows) and x.shape[-1] <= _LONGEST_FUSED:
+            from eegtorch.features.fused import Transform, fused_bands  # numba loads only if used
 
-            bands = fused_bands(windows, self, keep_values=not self.summary.from_moments)
+            gains = tuple(map(self.constant_gain, self.bands))
+            transform = Transform(self.bank.name, tuple(self.bands), gains)
+            reference = functools.partial(self.sub_bands, bands=self.bands)
+            bands = fused_bands(windows, transform, reference, not self.summary.from_moments)
         else:
             bands = Bands(self.sub_bands(windows, self.bands, self.reconstruct))
-        return self.summary(bands).to(x.dtype).reshape(*x.shape[:-1], len(self.feature_names))
+        return narrowed(self.summary(bands), x).reshape(*x.shape[:-1], len(self.feature_names))
 
     def constant_gain(self, band: str) -> float:
         """The coefficients of ``band`` for a signal that is 1 throughout."""
@@ -86,11 +91,6 @@ class WaveletFeatures(Features):
 
     def sub_bands(self, x: Tensor, bands: Sequence[str], reconstruct: bool = False) -> list[Tensor]:
         """The bands of (windows, time) by ptwt: the reference for the fused CPU path."""
-        if torch.amp.is_autocast_available(x.device.type) and torch.is_autocast_enabled(
-            x.device.type
-        ):
-            with torch.autocast(x.device.type, enabled=False):  # ptwt has no half precision
-                return self.sub_bands(x, bands, reconstruct)
         filters = self.bank(x)
         # An offset passes through the transform as a known constant. Keeping it out of the
         # convolutions saves the details from its rounding errors.
