@@ -3,9 +3,11 @@
 import hashlib
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+
+import numpy as np
 
 from eegtorch.core.errors import InputError, listing, warn
 from eegtorch.core.storage import cache_folder, fingerprint, write_text
@@ -50,6 +52,14 @@ class Corpus:
     @property
     def annotated(self) -> bool:
         return self.entries[0].events is not None
+
+    @cached_property
+    def headers(self) -> list[Recording]:
+        """Each recording without its samples."""
+        return [
+            replace(entry.open(), fetch=lambda rows, start, stop: np.empty((len(rows), 0)))
+            for entry in self.entries
+        ]
 
     @cached_property
     def digest(self) -> str:

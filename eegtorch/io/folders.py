@@ -1,0 +1,93 @@
+"""Telling the recordings in a folder from all else that lies there."""
+
+import gzip
+import re
+import zlib
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+from eegtorch.core.errors import InputError, listing
+from eegtorch.io import formats, tables
+
+ANNOTATIONS, MANIFESTS = "annotation files", "manifests"
+_ANNOTATION_NAME = re.compile(
+    r".*([_-](events|annot|annotations)\.\w+|_a\d\.tsv|summary\.txt|\.tse|\.tse_bi|\.csv_bi)"
+    r"|seizures-list.*\.txt|.*hypnogram\.edf"
+)
+_DESCRIPTION_NAME = re.compile(
+    r"(readme|changes|licen[sc]e|notes?|participants|subject.info|records.*|(sha\d+|md5)sums)"
+    r"(\.\w+)?|.*_(channels|electrodes|scans|sessions|physio|stim|windows)\.[ct]sv|.*\.json"
+)
+_NO_RAW_DATA = ("derivatives", "sourcedata", "code", "stimuli", "phenotype")
+
+
+@dataclass(frozen=True)
+class Contents:
+    recordings: list[Path]
+    others: dict[str, list[Path]]  # by what they are, such as ANNOTATIONS
+
+    def left_out(self, *expected: str) -> list[str]:
+        """A phrase for each kind of other file, except the ``expected`` kinds."""
+        return [
+            f"{len(paths):,} {kind} ({listing((path.name for path in paths), 3)})"
+            for kind, paths in self.others.items()
+            if kind not in expected
+        ]
+
+
+def _visible(folder: Path, above: tuple[Path, ...] = ()) -> list[Path]:
+    """Files, and the folders that are recordings. Links are followed, but not in a circle."""
+    found = []
+    for path in folder.iterdir():
+        if path.name.startswith((".", "__MACOSX", "~$")):
+            continue
+        if not path.is_dir() or formats.suffix(path) in formats.FOLDERS:
+            found.append(path)
+        elif path.resolve() not in (inside := (*above, folder.resolve())):
+            found += _visible(path, inside)
+    return found
+
+
+def _kind_of_text(path: Path) -> str | None:
+    try:
+        with gzip.open(path) if formats.is_gzip(path) else path.open("rb") as file:
+            head = file.read(2**15)
+        lines = tables.decode(head, path)
+    except (InputError, OSError, EOFError, zlib.error):
+        return None  # the reader will say what is wrong with it
+    for line in lines[:100]:
+        words = set(re.findall(r"[^\W\d_]+", line[:2000].lower()))
+        if words & {"onset", "start", "begin", "beginn"} and ":" not in line.replace(":mm:", ""):
+            if words & {"duration", "length", "end", "stop", "offset", "ende", "dauer"}:
+                return ANNOTATIONS
+        elif "path" in words and words & {"label", "events"} and ":" not in line:
+            return MANIFESTS
+    numbers = (re.search(r"(^|[\s,;|\"])[+-]?[.,]?\d[\d.,eE+-]*($|[\s,;|\"])", t) for t in lines)
+    return None if any(numbers) or len(head) == 2**15 else "files with no samples"
+
+
+def _kind(path: Path, folder: Path, is_bids: bool) -> str | None:
+    name = path.name.lower().removesuffix(".gz")
+    if is_bids and (top := path.relative_to(folder).parts[0]) in _NO_RAW_DATA:
+        return f"files under {top}/"
+    if _DESCRIPTION_NAME.fullmatch(name):
+        return "sidecars and notes"
+    if _ANNOTATION_NAME.fullmatch(name):
+        return ANNOTATIONS
+    if formats.suffix(path) not in formats.RECORDINGS:
+        return "files of other formats"
+    return _kind_of_text(path) if formats.suffix(path) in formats.TEXT else None
+
+
+def find_recordings(folder: Path) -> Contents:
+    """Sort all files under a folder. Hidden files and the parts of a recording are not listed."""
+    paths = sorted(_visible(folder))
+    headers = [path for path in paths if formats.suffix(path) in formats.MNE and path.is_file()]
+    parts = {part for path in headers for part in formats.companions(path)}
+    is_bids = any(folder.glob("sub-*"))
+    kinds = defaultdict(list)
+    for path in paths:
+        if path not in parts:
+            kinds[_kind(path, folder, is_bids)].append(path)
+    return Contents(kinds[None], {kind: found for kind, found in kinds.items() if kind})

@@ -1,0 +1,77 @@
+"""What a file's name says: its format, its stem, and the files that belong to it."""
+
+import glob
+import re
+from pathlib import Path
+
+EDF = (".edf", ".bdf", ".rec")
+TEXT = (".txt", ".csv", ".tsv", ".dat", ".asc")
+ARRAYS = (".npy", ".mat")
+FOLDERS = (".mff", ".mefd", ".ds")  # a recording in these formats is a folder
+MNE = (
+    *(".fif", ".vhdr", ".ahdr", ".set", ".gdf", ".cnt", ".eeg", ".data", ".lay", ".cdt", ".dap"),
+    *(".nxe", ".nedf", ".ns3", ".sqd", ".con", *FOLDERS),
+)
+RECORDINGS = (*EDF, *TEXT, *ARRAYS, *MNE)
+
+# For each format, the endings of the files with the same stem that its reader also opens.
+_BESIDE = {
+    ".vhdr": (".eeg", ".vmrk"),
+    ".ahdr": (".eeg", ".amrk"),
+    ".set": (".fdt",),
+    ".eeg": (".21e", ".pnt", ".log"),
+    ".data": (".head",),
+    ".lay": (".dat",),
+    ".dap": (".dat", ".rs3", ".cef"),
+    ".cdt": (".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo"),
+}
+MARKERS = (".vmrk", ".amrk", ".log", ".cef", ".ceo")  # companions with no samples or channels
+
+
+def is_gzip(path: Path) -> bool:
+    return path.suffix.lower() == ".gz"
+
+
+def _unpacked(path: Path) -> Path:
+    return path.with_suffix("") if is_gzip(path) else path
+
+
+def suffix(path: Path) -> str:
+    """'x.EDF.gz' gives '.edf'."""
+    return _unpacked(path).suffix.lower()
+
+
+def stem(path: Path) -> str:
+    """'night.1.edf.gz' gives 'night.1'."""
+    return _unpacked(path).stem
+
+
+def subject_of(relative: Path) -> str:
+    """The subject that a path names, or else its first folder."""
+    pattern = r"(?<![a-z])(sub-[A-Za-z0-9]+|chb\d\d|PN\d\d|[a-z]{8}(?=_s\d{3}_t\d{3}))"
+    named = re.search(pattern, relative.as_posix())
+    return named[1] if named else relative.parts[0] if len(relative.parts) > 1 else ""
+
+
+def _named_in(header: Path) -> list[Path]:
+    """The files that a BrainVision or Persyst header points to."""
+    with header.open("rb") as file:
+        names = re.findall(rb"(?im)^(?:Data|Marker)?File=([^\r\n\0]{1,255})", file.read(2**16))
+    texts = [name.decode(code, "replace") for name in names for code in ("utf-8", "cp1252")]
+    return [header.parent / re.split(r"[\\/]", text.strip())[-1][:120] for text in texts]
+
+
+def companions(path: Path) -> list[Path]:
+    """The other files that make up a recording, such as the samples of a header."""
+    kind = suffix(path)
+    if path.is_dir():
+        return sorted(p for p in path.rglob("*") if p.is_file() and not p.name.startswith("."))
+    found = _named_in(path) if kind in (".vhdr", ".ahdr", ".lay") else []
+    for ending in _BESIDE.get(kind, ()):
+        spellings = [path.with_suffix(ending), path.with_suffix(ending.upper())]
+        found += [p for p in spellings if p.is_file()][:1]
+    if kind == ".fif" and path.with_stem(f"{path.stem}-1").exists():  # continued past 2 GB
+        found += sorted(path.parent.glob(f"{glob.escape(path.stem)}-[0-9]*{path.suffix}"))
+    if kind == ".fif" and "_split-01_" in path.name:
+        found += sorted(path.parent.glob(glob.escape(path.name).replace("_split-01_", "_split-*_")))
+    return [p for p in dict.fromkeys(found) if p != path and p.is_file()]
