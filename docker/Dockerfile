@@ -2,11 +2,11 @@
 # The targets are cpu, cuda and szcore.
 
 FROM python:3.11-slim-bookworm AS base
-# The caches lie in /tmp, so that the images also run under another user's id.
+# The caches lie in /tmp and the folders are open to all, so that the images run under any user id.
 ENV PIP_NO_CACHE_DIR=1 PYTHONUNBUFFERED=1 \
     NUMBA_CACHE_DIR=/tmp/numba MPLCONFIGDIR=/tmp/matplotlib EEGTORCH_CACHE=/tmp/eegtorch \
     TORCHINDUCTOR_CACHE_DIR=/tmp/inductor
-RUN useradd --create-home --uid 1000 eegtorch && install -d -o eegtorch /work /output
+RUN useradd --create-home --uid 1000 eegtorch && install -d -o eegtorch -m 1777 /work /output
 WORKDIR /work
 ENTRYPOINT ["eegtorch"]
 CMD ["--help"]
@@ -26,6 +26,7 @@ COPY . /src
 RUN pip install /src && python -c "import torchaudio"
 USER 1000
 
+# It has no /model, since szcore.sh takes the shipped model only where nothing is mounted there.
 FROM cpu AS szcore
 ENTRYPOINT ["sh", "/src/docker/szcore.sh"]
 CMD []

@@ -1,14 +1,22 @@
-# Set HOST_UID to your user id (id -u) if it is not 1000, so that the runs belong to you.
+# Set HOST_UID and HOST_GID (id -u, id -g) if they are not 1000, so that the runs belong to you.
 x-common: &common
   image: eegtorch:cpu
   build: {context: .., dockerfile: docker/Dockerfile, target: cpu}
-  user: "${HOST_UID:-1000}"
+  user: "${HOST_UID:-1000}:${HOST_GID:-1000}"
   environment:
     EEGTORCH_DATA: /data
     EEGTORCH_CACHE: /work/lightning_logs/.cache
+  # Docker would make a missing folder as root, and the container could not write there.
   volumes:
-    - ../lightning_logs:/work/lightning_logs
-    - ${EEGTORCH_DATA:-.}:/data:ro
+    - type: bind
+      source: ../lightning_logs
+      target: /work/lightning_logs
+      bind: {create_host_path: false}
+    - type: bind
+      source: ${EEGTORCH_DATA:-.}
+      target: /data
+      read_only: true
+      bind: {create_host_path: false}
 
 services:
   train:
