@@ -37,7 +37,7 @@ def test_from_edf_to_scored_events(cli, detector, recordings):
     assert event_scores(cli, recordings / "new", "out")["f1"] == 1
     assert len(rows("out/simulated_04_windows.csv")) == 177
     report = Path("out/simulated_04_report.html").read_text()
-    assert (report.count("<svg"), "SIMULATED" in report) == (2, True)
+    assert "1 seizure(s) found" in report and "SIMULATED" in report
 
 
 def test_annotations_are_never_overwritten(cli, detector, recordings):

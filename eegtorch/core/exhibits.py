@@ -54,26 +54,3 @@ class Traces(Exhibit):
 @dataclass(frozen=True)
 class Text(Exhibit):
     body: str
-
-
-@dataclass(frozen=True)
-class Timeline(Exhibit):
-    """Seizure probabilities at ``time``, with NaN in gaps, and the events' starts and ends."""
-
-    time: np.ndarray
-    raw: np.ndarray
-    smoothed: np.ndarray
-    threshold: float
-    spans: Sequence[tuple[float, float]]
-    duration: float
-
-
-@dataclass(frozen=True)
-class Excerpt(Exhibit):
-    """EEG (channels, time) from ``start`` seconds, with one ``span`` marked."""
-
-    values: np.ndarray
-    channels: Sequence[str]
-    sfreq: float
-    start: float
-    span: tuple[float, float]

@@ -5,11 +5,11 @@ from html import escape
 from pathlib import Path
 
 from eegtorch import __version__
-from eegtorch.core.exhibits import Excerpt, Exhibit, Text, Timeline
+from eegtorch.core.exhibits import Exhibit, Text
 from eegtorch.core.storage import write_text
 from eegtorch.evaluation.tables import Rows
-from eegtorch.evaluation.traces import as_svg
 
+FOOTER = f"eegtorch {__version__}. Research software, not a medical device."
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white;
        max-width: 1100px; margin: 2rem auto; padding: 0 1rem; }
@@ -49,9 +49,6 @@ class Page:
 
     def show(self, exhibit: Exhibit) -> bytes | None:
         """Add an exhibit. Returns its PNG image, if it has one."""
-        if isinstance(exhibit, Timeline | Excerpt):
-            self.parts.append(as_svg(exhibit))
-            return None
         if isinstance(exhibit, Text):
             self.parts.append(f"<h3>{escape(exhibit.title)}</h3><pre>{escape(exhibit.body)}</pre>")
             return None
@@ -63,10 +60,7 @@ class Page:
 
     def save(self, path: Path) -> None:
         head = f'<meta charset="utf-8"><title>{self.title}</title><style>{_STYLE}</style>'
-        footer = (
-            f"<footer>eegtorch {__version__}. Research software, not a medical device.</footer>"
-        )
-        body = "\n".join([*self.parts, footer])
+        body = "\n".join([*self.parts, f"<footer>{FOOTER}</footer>"])
         write_text(
             path,
             f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n',

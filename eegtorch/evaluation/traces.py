@@ -1,112 +1,151 @@
-"""Long signals as SVG. A day's report holds dozens, and matplotlib would take most of its time."""
+"""The EEG that a review page carries: which stretches, at what rate, and packed how.
 
-from collections.abc import Iterable
-from html import escape
+A day's events can hold gigabytes of samples, so the page gives up detail until they fit.
+"""
+
+import math
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from eegtorch.core.exhibits import Excerpt, Timeline
-
-_LEFT, _WIDTH, _TOP, _BOTTOM = 110, 950, 46, 44  # pixels
-_FINE = 10  # paths are stated in whole tenths of a pixel
-
-
-def _text(x: float, y: float, text: str, anchor: str = "middle", colour: str = "black") -> str:
-    shown = escape("".join(filter(str.isprintable, text)))
-    return f'<text x="{x:.0f}" y="{y:.0f}" text-anchor="{anchor}" fill="{colour}">{shown}</text>'
+from eegtorch.io.events import Event, merge
+from eegtorch.io.montage import Derivation
 
 
-def _thinned(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The extremes of each pixel's samples, which look the same as all of them."""
-    if len(x) <= 2 * _WIDTH:
-        return x, y
-    edges = np.linspace(0, len(x), _WIDTH, endpoint=False).astype(int)
-    extremes = np.stack([np.minimum.reduceat(y, edges), np.maximum.reduceat(y, edges)], axis=1)
-    return x[edges].repeat(2), extremes.ravel()
+class Detail(NamedTuple):
+    rate: float  # Hz, at least, if the recording has that many
+    context: float  # seconds on either side of an event
+    longest: float  # of a longer event, only this many seconds, half at each end
+    budget: float  # samples in all, which take about a byte each
 
 
-def _line(x: np.ndarray, y: np.ndarray, colour: str, width: float) -> str:
-    """A path through pixel positions, broken at NaN."""
-    points, moves = _FINE * np.column_stack(_thinned(x, y)), []
-    real = np.isfinite(points[:, 1])
-    for start, stop in np.flatnonzero(np.diff(real, prepend=False, append=False)).reshape(-1, 2):
-        steps = np.diff(points[start:stop].round().astype(int), axis=0, prepend=0).ravel().tolist()
-        moves.append(f"M{steps[0]} {steps[1]}l0 0 {str(steps[2:])[1:-1].replace(',', '')}")
-    style = f'fill="none" stroke="{colour}" stroke-width="{_FINE * width}" stroke-linejoin="round"'
-    return f'<path transform="scale({1 / _FINE})" {style} d="{"".join(moves)}"/>'
+DETAILS = (
+    Detail(200, math.inf, math.inf, 4e6),
+    Detail(100, math.inf, math.inf, 8e6),
+    Detail(200, 60, 600, 8e6),
+    Detail(100, 30, 600, 24e6),
+    Detail(100, 15, 300, 32e6),
+    Detail(62, 15, 300, 32e6),
+    *(Detail(62, 10, longest, 40e6) for longest in (180, 120, 90, 60, 40, 30, 20)),
+    Detail(62, 5, 20, 40e6),
+    Detail(62, 3, 10, 40e6),
+)
+_PIECE_SECONDS, _PIECE_SAMPLES = 30, 2**21
+_CUTOFF, _REACH, _BLOCK = 0.43, 12, 16  # of the low-pass, in terms of the lower rate
+_LARGEST = 1e30  # µV whose differences float32 still holds
+_GAP, _ESCAPE = -127, -128  # eeg.js reads these codes
 
 
-class _Chart:
-    """A time axis under a plot of the given height."""
-
-    def __init__(self, title: str, start: float, end: float, height: float) -> None:
-        self.start, self.end, self.height = start, end, height
-        self.parts = [_text(_LEFT + _WIDTH / 2, 16, title)]
-
-    def x(self, seconds: np.ndarray) -> np.ndarray:
-        return _LEFT + _WIDTH * (seconds - self.start) / (self.end - self.start)
-
-    def shade(self, spans: Iterable[tuple[float, float]]) -> None:
-        for left, right in (self.x(np.clip(span, self.start, self.end)) for span in spans):
-            box = f'x="{left:.1f}" y="{_TOP}" width="{max(right - left, 1):.1f}"'
-            self.parts.append(f'<rect {box} height="{self.height}" fill="#D55E00" opacity="0.2"/>')
-
-    def svg(self, remark: str = "") -> str:
-        unit, name = (3600, "hours") if self.end - self.start > 3 * 3600 else (1, "seconds")
-        rough, floor = (self.end - self.start) / unit / 12, _TOP + self.height
-        step = next(
-            s for s in 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 5, 10]) if s >= rough
-        )
-        ticks = step * np.arange(np.ceil(self.start / unit / step), self.end / unit // step + 1)
-        places = self.x(ticks * unit)
-        axis = f"M{_LEFT} {floor}h{_WIDTH}" + "".join(f"M{x:.1f} {floor}v4" for x in places)
-        parts = [
-            *self.parts,
-            f'<path stroke="black" d="{axis}"/>',
-            *(_text(x, floor + 18, f"{tick:.9g}") for x, tick in zip(places, ticks, strict=True)),
-            _text(_LEFT + _WIDTH / 2, floor + 36, name + remark),
-        ]
-        size = f'viewBox="0 0 {_LEFT + _WIDTH + 30} {floor + _BOTTOM}"'
-        return f'<svg role="img" {size} font-size="12">{"".join(parts)}</svg>'
+def _spans(events: Sequence[Event], detail: Detail, duration: float) -> list[Event]:
+    if math.isinf(detail.context):
+        return [Event(0, duration)]
+    spans = []
+    for event in events:
+        inside = min(event.duration, detail.longest) / 2
+        for start, end in (
+            (max(event.onset - detail.context, 0), event.onset + inside),
+            (event.end - inside, min(event.end + detail.context, duration)),
+        ):
+            spans.append(Event(start, end - start))
+    return merge(spans, gap=1)
 
 
-def _timeline(exhibit: Timeline) -> str:
-    chart = _Chart(exhibit.title, 0, exhibit.duration, 180)
-    chart.shade(exhibit.spans)
-    time, across = chart.x(exhibit.time), np.array([_LEFT, _LEFT + _WIDTH])
-    curves = {
-        "each window": (time, exhibit.raw, "#999999", 0.7),
-        "smoothed": (time, exhibit.smoothed, "#0072B2", 1.2),
-        "threshold": (across, np.full(2, exhibit.threshold), "black", 0.5),
-    }
-    for i, (name, (x, p, colour, width)) in enumerate(curves.items()):
-        chart.parts.append(_line(x, _TOP + chart.height * (1 - p), colour, width))
-        chart.parts.append(_text(_LEFT + 100 * i, _TOP - 8, name, "start", colour))
-    chart.parts.append(_text(_LEFT + 100 * len(curves), _TOP - 8, "event", "start", "#D55E00"))
-    chart.parts += [
-        _text(_LEFT - 8, _TOP + chart.height * (1 - p) + 4, f"{p:g}", "end") for p in (0, 0.5, 1)
-    ]
-    return chart.svg()
+def _decimator(factor: int) -> np.ndarray:
+    """A low-pass as a matrix from a stretch of samples to ``_BLOCK`` at the lower rate.
+
+    The model's resampler would do, but a prediction at the model's rate must not need torchaudio.
+    """
+    offsets = np.arange(-_REACH * factor, _REACH * factor + 1)
+    taps = np.sinc(2 * _CUTOFF / factor * offsets) * np.hamming(len(offsets))
+    columns = [np.pad(taps, (i * factor, (_BLOCK - 1 - i) * factor)) for i in range(_BLOCK)]
+    return (np.column_stack(columns) / taps.sum()).astype(np.float32)
 
 
-def _excerpt(exhibit: Excerpt) -> str:
-    values = np.ma.masked_invalid(exhibit.values)
-    values = values - values.mean(1, keepdims=True)
-    row = max(24, 120 // len(values))
-    microvolts = float(f"{2 * np.quantile(np.abs(values.filled(0)[:, ::3]), 0.995):.2g}") or 1
-    time = exhibit.start + np.arange(values.shape[1] + 1) / exhibit.sfreq
-    chart = _Chart(exhibit.title, time[0], time[-1], row * (len(values) + 1))
-    chart.shade([exhibit.span])
-    for i, (name, signal) in enumerate(
-        zip(exhibit.channels, values.filled(np.nan), strict=True), 1
-    ):
-        y = _TOP + row * (i - signal / microvolts)
-        chart.parts += [
-            _line(chart.x(time[:-1]), y, "#222222", 0.6),
-            _text(_LEFT - 8, _TOP + row * i + 4, name[:16], "end"),
-        ]
-    return chart.svg(f"; a row is {microvolts:g} µV high")
+def pack(values: np.ndarray) -> bytes:
+    """Samples (channels, time), rounded to a small share of their usual change, and deflated.
+
+    The layout is each channel's step in µV (float32), each sample's change in steps (int8), and
+    the changes that were too large for that (int32). After a gap, changes start from 0 again.
+    """
+    sizes = np.abs(values)
+    if (gaps := ~(sizes < _LARGEST)).any():
+        values, sizes = np.where(gaps, 0, values), np.where(gaps, 0, sizes)
+    some = np.abs(values[:, 1::8] - values[:, :-1:8])
+    # Flat stretches must not make the step fine, nor artefacts make it coarse.
+    ranked = np.sort(np.pad(some, ((0, 0), (0, 1))), axis=1)
+    flat = (ranked == 0).sum(1)
+    quartile = np.minimum(flat + (ranked.shape[1] - flat) // 4, ranked.shape[1] - 1)
+    least = np.maximum(sizes.max(1) / 2**22, 1 / _LARGEST)
+    step = np.maximum(ranked[np.arange(len(values)), quartile] / 3, least).astype("<f4")
+    changes = np.diff(np.rint(values / step[:, None]), axis=1, prepend=np.float32(0))
+    large = (np.abs(changes) > 126) & ~gaps
+    codes = changes.clip(-126, 126).astype(np.int8)
+    codes[large], codes[gaps] = _ESCAPE, _GAP
+    deflate = zlib.compressobj(strategy=zlib.Z_HUFFMAN_ONLY)  # EEG has no repeats to look for
+    content = step.tobytes() + codes.tobytes() + changes[large].astype("<i4").tobytes()
+    return deflate.compress(content) + deflate.flush()
 
 
-def as_svg(exhibit: Timeline | Excerpt) -> str:
-    return _timeline(exhibit) if isinstance(exhibit, Timeline) else _excerpt(exhibit)
+@dataclass(frozen=True)
+class Excerpts:
+    derivation: Derivation
+    factor: int  # of the source's samples to one of ours
+    spans: list[Event]
+    description: str
+
+    @classmethod
+    def around(cls, events: Sequence[Event], derivation: Derivation) -> "Excerpts":
+        """The most detail that fits. Failing that, the most confident events."""
+        source, shown = derivation.source, list(events)
+        for detail in DETAILS:
+            factor = max(1, int(source.sfreq / detail.rate))
+            seconds = detail.budget / len(derivation.names) / (source.sfreq / factor)
+            if sum(span.duration for span in _spans(shown, detail, source.duration)) <= seconds:
+                break
+        else:
+            shown.sort(key=lambda event: -(event.confidence or 0))
+            del shown[int(seconds / (detail.longest + 2 * detail.context)) :]
+        held = "all the EEG"
+        if math.isfinite(detail.context):
+            held = f"the EEG from {detail.context:g} s before each event to as long after it"
+        if factor > 1:
+            rate = source.sfreq / factor
+            held += f", at {rate:.4g} Hz and low-passed at {_CUTOFF * rate:.0f} Hz"
+        text = f"This page holds {held}."
+        if cut := sum(event.duration > detail.longest + 1 for event in shown):
+            text += f" Of {cut} long event(s), it has the first and last {detail.longest / 2:g} s."
+        if len(shown) < len(events):
+            text += f" It has room only for the {len(shown)} most confident events."
+        return cls(derivation, factor, _spans(shown, detail, source.duration), text)
+
+    @property
+    def sfreq(self) -> float:
+        return self.derivation.source.sfreq / self.factor
+
+    def pieces(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Each piece's first sample, and its values (channels, time) at ``sfreq``."""
+        source, matrix = self.derivation.source, _decimator(self.factor)
+        room = _PIECE_SAMPLES / self.factor / max(len(source.signals), len(self.derivation.names))
+        size = math.ceil(min(room, _PIECE_SECONDS * self.sfreq))
+        for span in self.spans:
+            last = min(math.ceil(span.end * self.sfreq), math.ceil(source.samples / self.factor))
+            for start in range(int(span.onset * self.sfreq), last, size):
+                yield start, self._read(start, min(size, last - start), matrix)
+
+    def _read(self, start: int, count: int, matrix: np.ndarray) -> np.ndarray:
+        if (factor := self.factor) == 1:
+            return self.derivation.read(start, start + count)
+        stop = start + math.ceil(count / _BLOCK) * _BLOCK
+        values = self.derivation.read((start - _REACH) * factor, (stop + _REACH) * factor)
+        gaps = np.isnan(values)
+        for row in np.flatnonzero(gaps.any(1) & ~gaps.all(1)):  # or they would spread
+            lost, real = np.flatnonzero(gaps[row]), np.flatnonzero(~gaps[row])
+            values[row, lost] = np.interp(lost, real, values[row, real])
+        blocks = sliding_window_view(values, len(matrix), axis=1)[:, :: _BLOCK * factor]
+        lower = (blocks.reshape(-1, len(matrix)) @ matrix).reshape(len(values), -1)[:, :count]
+        lower[gaps[:, _REACH * factor :: factor][:, :count]] = np.nan
+        return lower
