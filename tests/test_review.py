@@ -111,7 +111,7 @@ def predicted(detector):
         scanner.result = lambda samples: result
         scanner.derivation = replace(scanner.derivation, names=list(names))
         (outputs := Outputs(Path(folder), name if name.isalnum() else "x")).write(scanner, remarks)
-        return outputs.path("report.html")
+        return outputs.report
 
     return write
 

@@ -2,15 +2,19 @@
 
 import warnings
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eegtorch.cli.reading import add_read_options, read_options
-from eegtorch.core.errors import InputError, InputWarning, describe, note, warn
+from eegtorch.core.errors import InputError, InputWarning, describe, listing, note, warn
 
 if TYPE_CHECKING:
+    from eegtorch.inference.outputs import Outputs
     from eegtorch.inference.pipeline import Pipeline
 
+_MODEL = "scalp, which comes with eegtorch; or a model.ckpt, or its run's folder"
 _DETECTION = {
     "threshold": "the smoothed probability above which a window is a seizure",
     "smoothing": "seconds of the moving average",
@@ -19,14 +23,27 @@ _DETECTION = {
 }
 
 
+@contextmanager
+def _going_on(path: Path, failed: list[Path]) -> Iterator[None]:
+    """Whatever is wrong with one file, the others still run."""
+    try:
+        yield
+    except Exception as error:
+        text = describe(error)
+        note(f"Error: {text}" if path.name in text else f"Error: {path}: {text}")
+        failed.append(path)
+
+
 def _predict_file(
-    model: "Pipeline", file: Path, options: Namespace, detection: dict[str, float]
+    model: "Pipeline",
+    file: Path,
+    outputs: "Outputs",
+    options: Namespace,
+    detection: dict[str, float],
 ) -> None:
     from eegtorch.inference.api import scan
-    from eegtorch.inference.outputs import Outputs
     from eegtorch.io.reader import open_recording
 
-    outputs = Outputs(options.out, file.stem)
     outputs.claim()
     try:
         with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
@@ -38,9 +55,12 @@ def _predict_file(
             warn(remark)
     events = outputs.write(scanner, remarks).events
     mark = " (SIMULATED)" * (model.simulated or scanner.derivation.source.simulated)
-    print(f"{file}: {len(events)} seizure(s){mark}. Report: {outputs.path('report.html')}")
+    print(f"{file}: {len(events)} seizure(s){mark}. Report: {outputs.report}")
     for event in events[:10]:
-        print(f"  {event.onset:.1f}–{event.end:.1f} s, confidence {event.confidence:.2f}")
+        where = f", in {listing(event.channels, 4)}" if event.channels else ""
+        print(f"  {event.onset:.1f}–{event.end:.1f} s, confidence {event.confidence:.2f}{where}")
+    if len(events) > 10:
+        print(f"  and {len(events) - 10} more")
 
 
 def _predict(options: Namespace) -> int:
@@ -48,26 +68,28 @@ def _predict(options: Namespace) -> int:
 
     from eegtorch.evaluation.detection import Detection
     from eegtorch.inference.checkpoint import load
+    from eegtorch.inference.outputs import destinations
 
     detection = {key: value for key in _DETECTION if (value := getattr(options, key)) is not None}
     Detection(**detection), read_options(options)  # a bad option fails once, not for each file
     if options.device == "cuda" and not torch.cuda.is_available():
         raise InputError("--device cuda: torch finds no CUDA GPU. Leave the option out.")
-    model, failed = load(options.model).to(options.device), 0
-    stems: dict[str, Path] = {}
-    for file in dict.fromkeys(map(Path, options.words)):
-        try:
-            if (twin := stems.setdefault(file.stem.casefold(), file)) != file:
+    model = load(options.model).to(options.device)
+    failed: list[Path] = []
+    jobs: list[tuple[Path, Outputs]] = []
+    for path in dict.fromkeys(Path(word).expanduser() for word in options.words):
+        with _going_on(path, failed):
+            jobs += destinations(path, options.out)
+    total, taken = len(failed) + len(set(jobs)), dict[str, Path]()
+    for file, outputs in dict.fromkeys(jobs):
+        with _going_on(file, failed):
+            if (twin := taken.setdefault(str(outputs.report).casefold(), file)) != file:
                 raise InputError(
                     f"{file} would overwrite the results of {twin}. Give it its own --out."
                 )
-            _predict_file(model, file, options, detection)
-        except Exception as error:  # whatever is wrong with one file, the others still run
-            text = describe(error)
-            note(f"Error: {text}" if file.name in text else f"Error: {file}: {text}")
-            failed += 1
-    if failed and len(options.words) > 1:
-        note(f"{failed} of {len(options.words)} files failed.")
+            _predict_file(model, file, outputs, options, detection)
+    if failed and total > 1:
+        note(f"{len(failed)} of {total} files failed: {listing(failed, 5)}.")
     return 1 if failed else 0
 
 
@@ -90,9 +112,9 @@ def register(commands: Any) -> None:
     command = commands.add_parser("predict", help="find the seizures in recordings")
     command.set_defaults(run=_predict)
     add = command.add_argument
-    add("model", metavar="MODEL", help="a model.ckpt, or its run's folder")
-    add("words", nargs="+", metavar="FILE")
-    add("--out", type=Path, required=True, metavar="DIR")
+    add("model", metavar="MODEL", help=_MODEL)
+    add("words", nargs="+", metavar="PATH", help="recordings, or folders of them")
+    add("--out", type=Path, required=True, metavar="DIR", help="for the events and review pages")
     add(
         "--channels",
         type=lambda text: [name.strip() for name in text.split(",")],
@@ -111,5 +133,5 @@ def register(commands: Any) -> None:
 
     command = commands.add_parser("export", help="write a model as an ONNX or torch.export graph")
     command.set_defaults(run=_export)
-    command.add_argument("model", metavar="MODEL", help="a model.ckpt, or its run's folder")
+    command.add_argument("model", metavar="MODEL", help=_MODEL)
     command.add_argument("out", type=Path, metavar="OUT", help="a file ending in .onnx or .pt2")

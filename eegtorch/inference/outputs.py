@@ -2,22 +2,22 @@
 
 import csv
 import hashlib
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from eegtorch.core.errors import InputError, note
+from eegtorch.core.errors import InputError, listing, note
 from eegtorch.core.storage import atomic, write_table
 from eegtorch.evaluation.review import ReviewPage, stated_digests
 from eegtorch.evaluation.tables import SIMULATED
 from eegtorch.inference.scanner import Prediction, Scanner
+from eegtorch.io import formats
 from eegtorch.io.annotations import write_szcore
+from eegtorch.io.folders import Contents, find_recordings
 from eegtorch.io.viewers import write_edf_annotations
-
-EVENTS, ANNOTATIONS = "events.tsv", "annotations.edf"
-WINDOWS, REPORT = "windows.csv", "report.html"
 
 
 def _digest(path: Path) -> str:
@@ -40,39 +40,52 @@ class Outputs:
     folder: Path
     stem: str
 
-    def path(self, suffix: str) -> Path:
-        return self.folder / f"{self.stem}_{suffix}"
+    @property
+    def events(self) -> Path:
+        return self.folder / f"{self.stem}_events.tsv"
 
-    def _is_ours(self, suffix: str) -> bool:
+    @property
+    def annotations(self) -> Path:
+        return self.folder / f"{self.stem}_annotations.edf"
+
+    @property
+    def windows(self) -> Path:
+        return self.folder / f"{self.stem}_windows.csv"
+
+    @property
+    def report(self) -> Path:
+        return self.folder / f"{self.stem}_report.html"
+
+    def _is_ours(self, file: Path) -> bool:
         """Whether a file is just as an earlier prediction left it, by the word of its report."""
-        if not self.path(REPORT).exists():
+        if not self.report.exists():
             return False
-        if (digests := stated_digests(self.path(REPORT))) is None:
-            return suffix == EVENTS and self.path(WINDOWS).exists()
-        return _digest(self.path(suffix)) in digests
+        if (digests := stated_digests(self.report)) is None:
+            return file == self.events and self.windows.exists()
+        return _digest(file) in digests
 
     def claim(self) -> None:
         """Users' annotations, and a review's download, have the very names of our files."""
-        present = [suffix for suffix in (EVENTS, ANNOTATIONS) if self.path(suffix).exists()]
-        for suffix in present:
-            if not self._is_ours(suffix):
+        present = [file for file in (self.events, self.annotations) if file.exists()]
+        for file in present:
+            if not self._is_ours(file):
                 raise InputError(
-                    f"{self.path(suffix)} exists and is not as an earlier prediction left it, so "
+                    f"{file} exists and is not as an earlier prediction left it, so "
                     "it may hold your annotations. Choose another --out, or move it away."
                 )
         if present:
-            note(f"Replacing the earlier prediction {self.path(present[0])}.")
+            note(f"Replacing the earlier prediction {present[0]}.")
 
     def write(self, scanner: Scanner, remarks: Sequence[str]) -> Prediction:
         source = scanner.derivation.source
         result = scanner.result(source.samples)
         # These two land right after the report that vouches for them, or not at all.
-        with atomic(self.path(EVENTS)) as events, atomic(self.path(ANNOTATIONS)) as annotations:
+        with atomic(self.events) as events, atomic(self.annotations) as annotations:
             write_szcore(events, result.events, result.duration_s, source.start_time)
             write_edf_annotations(annotations, result.events, source.start_time)
             with events.open(encoding="utf-8", newline="") as file:
                 table = list(csv.reader(file, delimiter="\t"))
-            _write_windows(self.path(WINDOWS), result)
+            _write_windows(self.windows, result)
             ReviewPage(
                 scanner.derivation,
                 scanner.detection,
@@ -84,7 +97,39 @@ class Outputs:
                 positive=result.classes[-1],
                 notices=[SIMULATED] * (scanner.model.simulated or source.simulated) + [*remarks],
                 table=table,
-                table_name=self.path(EVENTS).name,
+                table_name=self.events.name,
                 digests=[_digest(events), _digest(annotations)],
-            ).save(self.path(REPORT))
+            ).save(self.report)
         return result
+
+
+def _without(contents: Contents, out: Path) -> Contents:
+    def inside(path: Path) -> bool:
+        return path.parent.resolve().is_relative_to(out)
+
+    others = {kind: [p for p in paths if not inside(p)] for kind, paths in contents.others.items()}
+    others["recordings under --out"] = list(filter(inside, contents.recordings))
+    recordings = [path for path in contents.recordings if not inside(path)]
+    return Contents(recordings, {kind: paths for kind, paths in others.items() if paths})
+
+
+def destinations(path: Path, out: Path) -> list[tuple[Path, Outputs]]:
+    """The recording, or each one in a folder, with where its results go.
+
+    A folder's tree is mirrored, and its BIDS recordings give the names of BIDS events files.
+    """
+    if not path.is_dir() or formats.suffix(path) in formats.FOLDERS:
+        return [(path, Outputs(out, formats.stem(path)))]
+    contents = find_recordings(path)
+    if not path.resolve().is_relative_to(out.resolve()):
+        contents = _without(contents, out.resolve())
+    rest = f" Left out {'; '.join(phrases)}." if (phrases := contents.left_out()) else ""
+    if not contents.recordings:
+        raise InputError(
+            f"{path} holds no recording.{rest} Recordings end in {listing(formats.RECORDINGS)}."
+        )
+    note(f"{path}: {len(contents.recordings):,} recording(s).{rest}")
+    return [
+        (p, Outputs(out / p.parent.relative_to(path), re.sub("_i?eeg$", "", formats.stem(p))))
+        for p in contents.recordings
+    ]
