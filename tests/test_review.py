@@ -229,12 +229,13 @@ def test_the_script_unpacks_and_filters_rightly(page):
     run = """const rows = await unpack(text, 5, 3000);
         for (const [kind, hertz] of [["highpass", 1], ["lowpass", 30]]) {
             rows.push(rows[1].slice());
-            filter(rows.at(-1), biquad(kind, hertz, 128));
+            filter(rows.at(-1), kind, hertz, 128);
         }
         return rows.map((row) => [...row]);"""
     text = base64.b64encode(pack(x)).decode()
     found = np.array(page.evaluate(f"async (text) => {{ {script}\n{run} }}", text))
     np.testing.assert_allclose(found[:5], x, atol=0.25)  # where samples change by 3 µV
     for row, (kind, hertz) in zip(found[5:], [("highpass", 1), ("lowpass", 30)], strict=True):
-        expected = signal.filtfilt(*signal.butter(2, hertz, kind, fs=128), found[1], padlen=0)
-        np.testing.assert_allclose(row, expected, atol=0.02)
+        expected = signal.filtfilt(*signal.butter(2, hertz, kind, fs=128), found[1])
+        np.testing.assert_allclose(row[400:-400], expected[400:-400], atol=0.02)
+    assert np.abs(found[5]).max() < 30  # the offset leaves no trace at the ends

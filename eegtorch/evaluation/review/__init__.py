@@ -22,7 +22,8 @@ from eegtorch.io import montage
 from eegtorch.io.events import Event
 from eegtorch.io.recording import from_array
 
-_SCRIPTS = ("decisions.js", "eeg.js", "charts.js", "timeline.js", "traces.js", "main.js")
+# They run as one module, in this order.
+_SCRIPTS = ("decisions", "eeg", "charts", "timeline", "traces", "view", "actions", "main")
 
 
 def _asset(name: str) -> str:
@@ -130,7 +131,8 @@ class ReviewPage:
             place = f'data-start="{start}" data-length="{values.shape[1]}"'
             content = base64.b64encode(pack(values)).decode()
             yield f'<script type="text/plain" {place}>{content}</script>\n'
-        yield f'<script type="module">\n{"".join(map(_asset, _SCRIPTS))}</script>\n</body></html>\n'
+        script = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
+        yield f'<script type="module">\n{script}</script>\n</body></html>\n'
 
     def save(self, path: Path) -> None:
         with (

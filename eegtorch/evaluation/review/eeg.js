@@ -13,7 +13,8 @@ function fromBase64(text) {
 }
 
 async function unpack(text, channels, length) {
-  const stream = new Response(fromBase64(text)).body.pipeThrough(new DecompressionStream("deflate"));
+  const packed = new Response(fromBase64(text)).body;
+  const stream = packed.pipeThrough(new DecompressionStream("deflate"));
   const view = new DataView(await new Response(stream).arrayBuffer());
   let next = 4 * channels;
   let large = next + channels * length;
@@ -45,16 +46,28 @@ function biquad(kind, hertz, sfreq) {
   return [...b, -2 * cos, 1 - alpha].map((value) => value / (1 + alpha));
 }
 
+function mean(values) {
+  let sum = 0, count = 0;
+  for (const value of values) {
+    if (Number.isNaN(value)) continue;
+    sum += value;
+    count++;
+  }
+  return sum / count;
+}
+
 /** In place, forwards and then backwards, so that nothing shifts. It starts afresh after a gap. */
-function filter(values, [b0, b1, b2, a1, a2]) {
+function filter(values, kind, hertz, sfreq) {
+  const [b0, b1, b2, a1, a2] = biquad(kind, hertz, sfreq);
   const steady = (b0 + b1 + b2) / (1 + a1 + a2);
   for (let pass = 0; pass < 2; pass++, values.reverse()) {
     let x1 = NaN, x2 = NaN, y1 = NaN, y2 = NaN;
     for (let i = 0; i < values.length; i++) {
       const x = values[i];
-      if (Number.isNaN(x1)) {
-        x1 = x2 = x;
-        y1 = y2 = steady * x;
+      if (Number.isNaN(x1) && !Number.isNaN(x)) {
+        // From the level there, since starting from one sample would draw a false slow wave.
+        x1 = x2 = mean(values.subarray(i, i + Math.ceil(sfreq / hertz)));
+        y1 = y2 = steady * x1;
       }
       const y = b0 * x + b1 * x1 + b2 * x2 - a1 * y1 - a2 * y2;
       x2 = x1;
@@ -63,17 +76,6 @@ function filter(values, [b0, b1, b2, a1, a2]) {
       y1 = values[i] = y;
     }
   }
-}
-
-function centre(values) {
-  let sum = 0, count = 0;
-  for (const value of values) {
-    if (Number.isNaN(value)) continue;
-    sum += value;
-    count++;
-  }
-  for (let i = 0; i < values.length; i++) values[i] -= sum / count;
-  return values;
 }
 
 class Eeg {
@@ -118,8 +120,10 @@ class Eeg {
         const signal = signals[channel];
         for (let i = 0; i < values.length; i++) values[i] += weight * signal[i];
       }
-      for (const [kind, hertz] of filters) filter(values, biquad(kind, hertz, this.sfreq));
-      return centre(values.subarray(margin, -margin));
+      for (const [kind, hertz] of filters) filter(values, kind, hertz, this.sfreq);
+      const shown = values.subarray(margin, -margin);
+      const level = mean(shown);
+      return shown.map((value) => value - level);
     });
     return { rows, start: (first + margin) / this.sfreq, step: 1 / this.sfreq };
   }
