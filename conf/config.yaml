@@ -7,6 +7,8 @@ defaults:
   - ensemble: single
   - split: holdout
   - trainer: auto
+  - logger: tensorboard
+  - callbacks: none
   - experiment: none
   # An experiment's settings for one model live apart, so that it also runs with any other.
   - optional protocol: ${experiment}/${model}
@@ -52,6 +54,7 @@ events: # from window probabilities to seizures; times in seconds
 calibrate: false # fit a temperature on the validation windows
 refit: false # then train again, on the training and validation windows together
 test: true # false leaves the test windows unscored, for choosing settings
+figures: true # in the report and TensorBoard; false, or first for seed 0 alone, saves time
 overwrite: false
 
 hydra:

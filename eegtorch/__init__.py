@@ -10,27 +10,67 @@ from typing import TYPE_CHECKING, Any
 from eegtorch.core.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
+    from eegtorch import models
+    from eegtorch.api.datamodule import DataModule
+    from eegtorch.api.estimators import EEGClassifier, FeatureTransformer
+    from eegtorch.api.running import train
+    from eegtorch.features.base import Features, Joined
+    from eegtorch.features.scattering import Scattering, StationaryFeatures
+    from eegtorch.features.signal import Entropies, SignalFeatures
+    from eegtorch.features.spectra import Burg, Music, Periodogram, Reflections
     from eegtorch.features.wavelets import WaveletFeatures
     from eegtorch.inference.api import Stream, predict
     from eegtorch.inference.checkpoint import load
     from eegtorch.io.reader import read
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "InputWarning", "Stream", "WaveletFeatures", "load", "predict", "read"]
+__all__ = [
+    "Burg",
+    "DataModule",
+    "EEGClassifier",
+    "Entropies",
+    "FeatureTransformer",
+    "Features",
+    "InputError",
+    "InputWarning",
+    "Joined",
+    "Music",
+    "Periodogram",
+    "Reflections",
+    "Scattering",
+    "SignalFeatures",
+    "StationaryFeatures",
+    "Stream",
+    "WaveletFeatures",
+    "load",
+    "models",
+    "predict",
+    "read",
+    "train",
+]
 
 _HOMES = {
-    "Stream": "eegtorch.inference.api",
-    "WaveletFeatures": "eegtorch.features.wavelets",
-    "load": "eegtorch.inference.checkpoint",
-    "predict": "eegtorch.inference.api",
-    "read": "eegtorch.io.reader",
+    "api.datamodule": ("DataModule",),
+    "api.estimators": ("EEGClassifier", "FeatureTransformer"),
+    "api.running": ("train",),
+    "features.base": ("Features", "Joined"),
+    "features.scattering": ("Scattering", "StationaryFeatures"),
+    "features.signal": ("Entropies", "SignalFeatures"),
+    "features.spectra": ("Burg", "Music", "Periodogram", "Reflections"),
+    "features.wavelets": ("WaveletFeatures",),
+    "inference.api": ("Stream", "predict"),
+    "inference.checkpoint": ("load",),
+    "io.reader": ("read",),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'eegtorch' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    if name == "models":
+        return import_module("eegtorch.models")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"eegtorch.{home}"), name)
+    raise AttributeError(f"module 'eegtorch' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -5,13 +5,14 @@ import edfio
 import numpy as np
 import torch
 import yaml
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from eegtorch.data.module import Examples, WindowDataModule
 from eegtorch.sweeps.build import build
-from eegtorch.sweeps.config import compose, identify
-from eegtorch.training import lightning
-from eegtorch.training.callbacks import Monitor, Seeding
-from eegtorch.training.plan import Compute
+from eegtorch.sweeps.config import resolve
+from eegtorch.training.callbacks import Seeding
+from eegtorch.training.compute import Compute
+from eegtorch.training.lightning import Runner, surroundings
 
 ROOT = Path(__file__).parents[1]
 TINY = ("data.recordings=8", "data.seconds=12")
@@ -26,13 +27,16 @@ def probabilities(path):
     return np.array([[float(v) for k, v in r.items() if k.startswith("p_")] for r in rows(path)])
 
 
+def board(folder):
+    return EventAccumulator(str(folder), {"images": 0}).Reload()
+
+
 def configured(group, name):
     """What a config file builds."""
     text = (ROOT / "conf" / group / f"{name}.yaml").read_text()
     if "defaults" not in (node := yaml.safe_load(text)):
         return build(node)
-    config = compose([f"{group}={name}"])
-    return build(identify(config, config.hydra).config[group])
+    return build(resolve([f"{group}={name}"])[group])
 
 
 def blobs(classes, each=60, features=4, seed=0, distance=4.0):
@@ -43,14 +47,12 @@ def blobs(classes, each=60, features=4, seed=0, distance=4.0):
 
 
 def fit(model, x, y, seed=0):
-    """Through Trainer.fit, as a run does, with no validation data."""
-    examples = Examples.of(x, y)
-    with lightning.surroundings(Compute("cpu")):
-        torch.manual_seed(seed)
-        model.prepare(x, y, int(y.max()) + 1)
-        callbacks = [Seeding(seed), Monitor(examples, Examples.of(x[:0], y[:0]))]
-        data = WindowDataModule(examples, model.batch_size, seed)
-        lightning.fit(model, data, Compute("cpu"), callbacks, Path("absent.ckpt"))
+    """Through Trainer.fit, as a run does, with no scaling and no validation data."""
+    parts = {"train": Examples.of(x, y), "validation": Examples.of(x[:0], y[:0])}
+    model.scaling = None
+    with surroundings(threads=1):
+        data = WindowDataModule(parts, model.batch_size, seed)
+        Runner(Compute("cpu")).fit(model, data, model.epochs, [Seeding(seed)])
     return model
 
 

@@ -10,6 +10,7 @@ import torch
 
 import eegtorch
 from eegtorch import InputError
+from eegtorch.sweeps.config import compose, run_name
 from eegtorch.sweeps.groups import options
 
 STORED = Path(__file__).parent / "stored"
@@ -28,6 +29,29 @@ def test_every_model_has_a_stored_checkpoint():
 
 def test_a_stored_run_folder_is_summarised(cli):
     assert "data=simulated model=mlp" in cli("summarize", STORED / "v1").out
+
+
+def test_a_finished_run_of_the_first_release_is_still_finished(cli):
+    shutil.copytree(STORED / "v1/run", "run")
+    overrides = json.loads(Path("run/run.json").read_text())["overrides"]
+    assert "Already finished" in cli("train", *overrides, "hydra.run.dir=run").err
+
+
+@pytest.mark.parametrize(
+    ("overrides", "name"),
+    [
+        ("model=moe", "simulated-moe-28f1d4a3"),
+        ("experiment=best data=bonn_5class split=cv10", "bonn_5class-kernel_ridge-e1be6515"),
+        ("experiment=kharat model=svm", "bonn_ADE-svm-f85b0cf3"),
+        ("experiment=detector data=manifest data.path=a", "manifest-logreg-90f5e845"),
+        ("data=folder trainer=ddp", "folder-mlp-050ab197"),
+        ("data=bids", "bids-mlp-691e584d"),
+        ("data=chbmit", "chbmit-mlp-5e64dc9a"),
+        ("data=uci experiment=dehuri", "uci-de_rbf-93b8363b"),
+    ],
+)
+def test_default_folders_are_those_of_the_first_release(overrides, name):
+    assert run_name(compose(overrides.split())) == f"{name}-seed0"
 
 
 class Trap:

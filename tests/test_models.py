@@ -1,4 +1,4 @@
-"""The contract that every model keeps, and each algorithm against a reference."""
+"""Each algorithm against a reference. test_lightning.py has the contract that all keep."""
 
 import numpy as np
 import pytest
@@ -28,8 +28,8 @@ def quick(name):
 
 
 @pytest.mark.parametrize("classes", [2, 3])
-@pytest.mark.parametrize("name", options("model"))
-def test_contract(name, classes, tmp_path):
+@pytest.mark.parametrize("name", sorted(set(options("model")) - {"network"}))
+def test_each_model_separates_blobs(name, classes, tmp_path):
     (x, y), (new, truth) = blobs(classes), blobs(classes, seed=1)
     with pytest.raises(InputError, match="before it is fitted"):
         quick(name)(x)
@@ -40,7 +40,6 @@ def test_contract(name, classes, tmp_path):
     torch.testing.assert_close(
         torch.cat([model(row) for row in new[:7].split(1)]), p[:7], atol=1e-4, rtol=0
     )
-    assert torch.equal(fit(model, x, y)(new), p)  # fitting again starts afresh
 
     checkpoint.write_tensors(path := tmp_path / "network.ckpt", checkpoint.pack(model.finish()))
     network = checkpoint.unpack(checkpoint.read_tensors(path), path)

@@ -1,6 +1,7 @@
 """The import layers, and the package as pip installs it."""
 
 import ast
+import graphlib
 import os
 import subprocess
 import sys
@@ -9,13 +10,15 @@ from pathlib import Path
 import pytest
 from helpers import ROOT, TINY
 
+import eegtorch
+
 # Each layer may import those before it.
 LAYERS = ["core", "io", "evaluation", "data", "features", "networks", "models", "inference"]
 LAYERS += ["training", "sweeps", "api", "cli"]
 CONFINED = {
     "hydra": {"sweeps"},
     "omegaconf": {"sweeps"},
-    "pytorch_lightning": {"data", "models", "training"},
+    "pytorch_lightning": {"data", "models", "training", "api"},
 }
 
 
@@ -33,6 +36,30 @@ def test_imports_point_one_way():
             assert layer in CONFINED.get(name[0], [layer]), (path, name)
             if name[0] == "eegtorch" and name[1] in LAYERS and not layer.startswith("__"):
                 assert LAYERS.index(name[1]) <= LAYERS.index(layer), (path, name)
+
+
+def test_no_two_modules_import_each_other():
+    files = {
+        p.relative_to(ROOT).with_suffix("").parts: p for p in (ROOT / "eegtorch").rglob("*.py")
+    }
+    modules = {name[:-1] if name[-1] == "__init__" else name: path for name, path in files.items()}
+
+    def home(name):
+        return max((module for module in modules if tuple(name[: len(module)]) == module), key=len)
+
+    graph = {
+        module: {home(name) for name in imports(path) if name[0] == "eegtorch"} - {("eegtorch",)}
+        for module, path in modules.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(modules)
+    assert {path.name for path in (ROOT / "eegtorch").glob("*.py")} == {
+        "__init__.py",
+        "__main__.py",
+    }
+
+
+def test_every_export_loads():
+    assert all(getattr(eegtorch, name) for name in eegtorch.__all__)
 
 
 def python(*arguments, **options):

@@ -8,10 +8,13 @@ import signal
 from pathlib import Path
 
 import pytest
-from helpers import TINY
+from helpers import TINY, board
 
 from eegtorch.cli import main
 from eegtorch.inference.checkpoint import read_tensors
+from eegtorch.training import tabulation
+from eegtorch.training.callbacks import Ticker
+from eegtorch.training.cutting import Cutter
 
 pytestmark = [
     pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork"),
@@ -39,10 +42,8 @@ def killed(arguments, how, number):
 
     def child():
         if how == "training":
-            from eegtorch.training.callbacks import Monitor
-
-            usual, count = Monitor._measure, iter(range(1, 10**6))
-            Monitor._measure = lambda *a: die() if next(count) == number else usual(*a)
+            count = iter(range(1, 10**6))
+            Ticker.on_train_epoch_end = lambda *a: next(count) == number and die()
         else:
             Path.write_bytes = sabotage_write(number, die)
         main(arguments)
@@ -54,7 +55,20 @@ def killed(arguments, how, number):
 
 
 def outcome(folder):
-    return [Path(folder, name).read_text() for name in ("predictions.csv", "metrics.json")]
+    files = (
+        *Path(folder).glob("*.csv"),
+        *Path(folder).rglob("[mh]*.json"),
+        *Path(folder).rglob("model.ckpt"),
+    )
+    return {path.relative_to(folder): path.read_bytes() for path in files}
+
+
+def curves(folder):
+    events = board(folder)
+    found = {
+        tag: [(e.step, e.value) for e in events.Scalars(tag)] for tag in events.Tags()["scalars"]
+    }
+    return str(sorted(found.items())), {t: len(events.Images(t)) for t in events.Tags()["images"]}
 
 
 @pytest.mark.parametrize(
@@ -68,13 +82,16 @@ def outcome(folder):
         ("model=de_rbf model.epochs=4 ensemble=bagging ensemble.members=2", "writing", 6),
         ("model=logreg model.epochs=4 split=cv10 split.folds=2", "term", 6),
         ("model=glvq features=learnable model.epochs=4", "training", 3),
+        ("model=network model.epochs=4 model.batch_size=16", "training", 3),
+        ("model=mlp model.epochs=4 logger=csv", "training", 3),
         ("model=lvq model.epochs=4", "training", 3),
         ("model=svm model.passes=1 model.epochs=4", "training", 3),
         ("model=rbf model.centres=4", "training", 3),
         ("model=rough_set model.reducts=4", "training", 3),
     ],
 )
-def test_a_killed_run_ends_as_an_uninterrupted_one(cli, settings, how, number):
+def test_a_killed_run_ends_as_an_uninterrupted_one(cli, monkeypatch, settings, how, number):
+    monkeypatch.setattr("eegtorch.evaluation.figures.render", lambda exhibit: bytes(24))
     command = ["train", *TINY, *settings.split()]
     cli(*command, "hydra.run.dir=whole")
     assert killed([*command, ALWAYS, "hydra.run.dir=cut"], how, number) < 0
@@ -83,9 +100,34 @@ def test_a_killed_run_ends_as_an_uninterrupted_one(cli, settings, how, number):
     assert "another configuration" in cli(*command, "seed=1", "hydra.run.dir=cut", status=1).err
     assert "Resuming" in cli(*command, "hydra.run.dir=cut").err
     assert outcome("cut") == outcome("whole")
-    for events in Path("whole").rglob("events.out.tfevents.0*"):  # no epoch is lost or repeated
-        assert Path("cut", events.relative_to("whole")).stat().st_size == events.stat().st_size
+    for model in Path("whole").rglob("model.ckpt"):  # no epoch is lost or repeated
+        assert curves("cut" / model.parent.relative_to("whole")) == curves(model.parent)
     assert not list(Path("cut").rglob("*.partial"))
+
+
+def test_killed_halfway_through_the_features_a_run_goes_on_from_there(cli, monkeypatch, tmp_path):
+    monkeypatch.setattr(tabulation, "_SECONDS", 0)
+    monkeypatch.setattr(tabulation, "_BATCH_SAMPLES", 5000)
+    command, usual, cut = (
+        ["train", *TINY, "model.epochs=2", "augment.copies=1"],
+        Cutter.recording,
+        [],
+    )
+    monkeypatch.setenv("EEGTORCH_CACHE", str(tmp_path / "one"))
+    cli(*command, "hydra.run.dir=whole")
+    monkeypatch.setenv("EEGTORCH_CACHE", str(tmp_path / "two"))
+    monkeypatch.setattr(
+        Cutter,
+        "recording",
+        lambda s, i: os.kill(os.getpid(), signal.SIGKILL) if i == 9 else usual(s, i),
+    )
+    assert killed([*command, "hydra.run.dir=cut"], "writing", 10**5) < 0
+    monkeypatch.setattr(Cutter, "recording", lambda s, i: cut.append(i) or usual(s, i))
+    assert "after 8 of 16 recordings" in cli(*command, "hydra.run.dir=cut").err
+    assert cut == list(range(8, 16))
+    assert outcome("cut") == outcome("whole")
+    one, two = (next(Path(name).rglob("values.f32")).read_bytes() for name in ("one", "two"))
+    assert one == two
 
 
 def test_a_full_disk_keeps_the_last_good_checkpoint(cli, monkeypatch):

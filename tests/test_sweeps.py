@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import TINY, probabilities, rows
+from helpers import TINY, board, probabilities, rows
 
 from eegtorch.sweeps.build import make_plan
-from eegtorch.sweeps.config import compose, identify
+from eegtorch.sweeps.config import compose, resolve
 from eegtorch.sweeps.reproduce import PAPERS
 
 SWEEP = ("train", "-m", *TINY, "model.epochs=3")
@@ -37,6 +37,7 @@ def test_two_process_ddp_equals_one_process(cli, monkeypatch):
     command = (
         "train",
         *TINY,
+        "model=network",
         "model.epochs=5",
         "model.batch_size=20",
         "trainer.checkpoint_seconds=0",
@@ -44,9 +45,8 @@ def test_two_process_ddp_equals_one_process(cli, monkeypatch):
     cli(*command, "hydra.run.dir=one")
     done = cli(*command, "trainer=ddp", "trainer.accelerator=cpu", "hydra.run.dir=two")
     assert done.out.count("Report:") == 1
-    assert sorted(p.name for p in Path("two").iterdir()) == sorted(
-        p.name for p in Path("one").iterdir()
-    )
+    assert len(list(Path("two").iterdir())) == len(list(Path("one").iterdir()))
+    assert [event.step for event in board("two").Scalars("loss/validation")] == [0, 1, 2, 3, 4]
     np.testing.assert_allclose(
         *(probabilities(f"{run}/predictions.csv") for run in ("one", "two")), atol=1e-4
     )
@@ -91,18 +91,17 @@ def test_search_never_scores_a_trial_on_test_data(cli):
 
 
 def plan(*overrides):
-    config = compose(overrides)
-    return make_plan(identify(config, config.hydra).config)
+    return make_plan(resolve(overrides))
 
 
 def test_the_protocols_hold_the_papers_numbers():
     elman = plan("experiment=kharat", "model=elman")
-    assert (elman.make_model().hidden, elman.make_model().rule) == (18, "momentum")
-    assert len(elman.scaling.columns(elman.extractor.features.feature_names)) == 59
+    assert (elman.recipe.make_model().hidden, elman.recipe.make_model().rule) == (18, "momentum")
+    assert len(elman.recipe.scaling.columns(elman.extractor.features.feature_names)) == 59
     assert plan("experiment=kharat", "model=svm").split.test == 0.1
     dehuri = plan("experiment=dehuri", "data=bonn_ACD_E")
-    assert (dehuri.make_model().population, dehuri.ensemble.members) == (40, 4)
-    assert plan("experiment=alkan").make_model().hidden == [36]
+    assert (dehuri.recipe.make_model().population, dehuri.recipe.ensemble.members) == (40, 4)
+    assert plan("experiment=alkan").recipe.make_model().hidden == [36]
 
 
 @pytest.mark.parametrize("paper", PAPERS)

@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from helpers import TINY, noise, probabilities, rows, write_edf
-from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from helpers import ROOT, TINY, board, noise, probabilities, rows, write_edf
 
 import eegtorch
 from eegtorch.data.simulated import simulated
@@ -17,16 +16,12 @@ from eegtorch.training import table
 BRIEF = "model.epochs=3"
 
 
-def board(folder):
-    return EventAccumulator(str(folder), {"images": 0}).Reload()
-
-
 @pytest.mark.figures
 def test_the_run_folder(cli):
     result = cli("train", *TINY, "model=moe", "data.classes=3", "hydra.run.dir=a (é), b")
     run = Path("a (é), b")
     metrics, table = json.loads((run / "metrics.json").read_text()), rows(run / "predictions.csv")
-    assert (result.err, "SIMULATED" in result.out) == ("", True)
+    assert "SIMULATED" in result.out
     assert list(table[0])[:6] == [
         "recording",
         "start_s",
@@ -40,6 +35,8 @@ def test_the_run_folder(cli):
     assert metrics["recording"]["n"] == len({row["recording"] for row in table})
     report = (run / "report.html").read_text()
     assert ("SIMULATED" in report, "http" in report.replace("base64", " ")[:2000]) == (True, False)
+    assert "24 recordings" in metrics["overview"][0]
+    assert all(line in result.err and line in report for line in metrics["overview"])
     assert "experts: 2" in (run / ".hydra/config.yaml").read_text()
     assert not (run / "checkpoints").exists()
 
@@ -72,9 +69,7 @@ def pairs():
 
 @pytest.mark.parametrize(("model", "features"), pairs())
 def test_models_and_features_combine(train, model, features):
-    brief = ["model.epochs=10"] * (
-        "epochs" in (Path(eegtorch.__file__).parents[1] / f"conf/model/{model}.yaml").read_text()
-    )
+    brief = ["model.epochs=4"] * ("epochs" in (ROOT / f"conf/model/{model}.yaml").read_text())
     metrics = train(f"model={model}", f"features={features}", "data.channels=2", *brief)
     assert metrics["window"]["n"] == 16
     np.testing.assert_allclose(probabilities("run/predictions.csv").sum(1), 1, atol=1e-5)
@@ -82,7 +77,7 @@ def test_models_and_features_combine(train, model, features):
 
 def test_a_seed_repeats_and_features_are_computed_once(train, monkeypatch):
     train(BRIEF, folder="a")
-    monkeypatch.delattr(table, "_compute")
+    monkeypatch.delattr(table, "compute")
     train(BRIEF, folder="b")
     train(BRIEF, "seed=1", folder="c")
     a, b, c = (Path(folder, "predictions.csv").read_text() for folder in "abc")
@@ -123,15 +118,25 @@ def test_a_mended_mistake_may_use_the_same_folder(cli, train):
         ("split=subjects", "needs subjects"),
         ("model=svm features=learnable", "passes no gradient"),
         ("model=moe trainer=ddp trainer.accelerator=cpu", "cannot be distributed"),
+        ("+trainer.max_step=3", "Did you mean 'max_steps'"),
+        ("+trainer.limit_val_batches=-1", "Lightning refuses"),
+        ("+trainer.limit_train_batches=0", "nothing was trained"),
+        ("+trainer.logger=false", "logger=NAME"),
+        ("+callbacks.stop.patience=3", "no Callback"),
+        ("model=network model.network=nowhere.Net", "nowhere.Net is not there"),
+        ("model=network model.network=os.system", "no subclass of torch.nn.Module"),
+        ("model=network +model.arguments.wdth=3", "Its arguments are"),
+        ("model=network model.network=torch.nn.Identity", "must give logits"),
+        ("model=network pool=[mean]", "pool=[]"),
         ("trainer=gpu trainer.devices=99", "CUDA GPU"),
         ("model.learning_rate=1e30 model.rule=step model.activation=relu", "diverged"),
     ],
 )
 def test_a_mistake_gets_a_short_message(cli, override, message):
     error = cli("train", *TINY, *override.split(), status=1).err
-    assert message in error
-    assert error.startswith("Error: ")
-    assert len(error.splitlines()) == 1
+    assert message in (last := error.splitlines()[-1])
+    assert last.startswith("Error: ")
+    assert "Traceback" not in error
 
 
 def test_help_lists_the_choices(cli):

@@ -1,7 +1,7 @@
 """The commands that use a trained model: predict and export."""
 
 import warnings
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -74,7 +74,7 @@ def _predict(options: Namespace) -> int:
     Detection(**detection), read_options(options)  # a bad option fails once, not for each file
     if options.device == "cuda" and not torch.cuda.is_available():
         raise InputError("--device cuda: torch finds no CUDA GPU. Leave the option out.")
-    model = load(options.model).to(options.device)
+    model = load(options.model, options.trust).to(options.device)
     failed: list[Path] = []
     jobs: list[tuple[Path, Outputs]] = []
     for path in dict.fromkeys(Path(word).expanduser() for word in options.words):
@@ -97,7 +97,7 @@ def _export(options: Namespace) -> None:
     from eegtorch.inference.checkpoint import load
     from eegtorch.inference.export import export
 
-    model = load(options.model)
+    model = load(options.model, options.trust)
     if options.out.exists():
         note(f"Replacing {options.out}.")
     difference = export(model, options.out)
@@ -108,11 +108,22 @@ def _export(options: Namespace) -> None:
     )
 
 
+def _add_model(command: ArgumentParser) -> None:
+    command.add_argument("model", metavar="MODEL", help=_MODEL)
+    command.add_argument(
+        "--trust",
+        action="append",
+        default=[],
+        metavar="MODULE",
+        help="let the model import this module or package, whose code then runs; may be repeated",
+    )
+
+
 def register(commands: Any) -> None:
     command = commands.add_parser("predict", help="find the seizures in recordings")
     command.set_defaults(run=_predict)
     add = command.add_argument
-    add("model", metavar="MODEL", help=_MODEL)
+    _add_model(command)
     add("words", nargs="+", metavar="PATH", help="recordings, or folders of them")
     add("--out", type=Path, required=True, metavar="DIR", help="for the events and review pages")
     add(
@@ -133,5 +144,5 @@ def register(commands: Any) -> None:
 
     command = commands.add_parser("export", help="write a model as an ONNX or torch.export graph")
     command.set_defaults(run=_export)
-    command.add_argument("model", metavar="MODEL", help=_MODEL)
+    _add_model(command)
     command.add_argument("out", type=Path, metavar="OUT", help="a file ending in .onnx or .pt2")

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import torch
 from pytorch_lightning import LightningDataModule
-from torch import Tensor
+from torch import Tensor, distributed
+from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
 Batch = tuple[Tensor, Tensor]
 
 
 @dataclass(frozen=True)
-class Examples:
+class Examples(Dataset[Batch]):
     """Some rows of an array, which may be memory-mapped, and their labels."""
 
     source: np.ndarray
@@ -33,54 +34,111 @@ class Examples:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __getitem__(self, index: np.ndarray | slice) -> Batch:
-        return torch.from_numpy(np.asarray(self.source[self.rows[index]])), self.labels[index]
+    def __getitem__(self, index: np.ndarray | slice | int) -> Batch:
+        values = np.asarray(self.source).take(self.rows[index], axis=0)
+        return torch.from_numpy(values), self.labels[index]
 
     def subset(self, index: np.ndarray) -> "Examples":
         return Examples(self.source, self.rows[index], self.labels[index])
 
-    def batches(self, values: int = 2**20) -> Iterator[Batch]:
-        """All examples in order, about ``values`` numbers at a time."""
-        size = int(np.clip(values // np.prod(self.source.shape[1:]), 1, 4096))
-        return (self[start : start + size] for start in range(0, len(self), size))
+    def some(self, most: int, values: int = 2**25) -> "Examples":
+        """About ``most`` examples or ``values`` numbers at most, evenly spread, of every class."""
+        count = min(most, len(self), max(values // self.width, 64))
+        firsts = np.unique(self.labels.numpy(), return_index=True)[1]
+        spread = np.linspace(0, len(self) - 1, count).round().astype(int)
+        return self.subset(np.union1d(firsts, spread))
+
+    @property
+    def width(self) -> int:
+        """The numbers in one example."""
+        return int(np.prod(self.source.shape[1:]))
+
+    @property
+    def step(self) -> int:
+        """How many examples to take at a time where any number will do."""
+        return min(max(2**20 // self.width, 1), 4096 if self.source.ndim == 2 else 256)
+
+    def batches(self) -> Iterator[Batch]:
+        """All examples, in order."""
+        return (self[start : start + self.step] for start in range(0, len(self), self.step))
 
 
 def _mapped(file: str, shape: tuple[int, ...], rows: np.ndarray, labels: Tensor) -> Examples:
     return Examples(np.memmap(file, np.float32, "r", shape=shape), rows, labels)
 
 
-class _Batches:
-    """Slices whole batches, which costs far less than a DataLoader's collation of single rows.
+class Order(DistributedSampler[Any]):
+    """The rows of whole batches, since slicing those costs far less than collating single rows.
 
-    The order depends on the seed and the epoch alone, so a resumed run sees the same batches.
-    Distributed processes each take an equal part of every batch.
+    With a ``seed``, the order depends on it and the epoch alone, so a resumed run sees the same
+    batches, and distributed processes each take an equal part of every batch. With none, every
+    process gets all rows in order, so that none is scored twice or left out.
     """
 
-    def __init__(self, module: "WindowDataModule") -> None:
-        assert module.trainer is not None
-        self.trainer, self.examples, self.seed = module.trainer, module.train, module.seed
-        self.size = module.batch_size or len(self.examples)
+    def __init__(self, examples: int, size: int, seed: int | None) -> None:
+        self.examples, self.size, self.shuffle = examples, size, seed is not None
+        self.seed, self.epoch = seed or 0, 0
 
     def __len__(self) -> int:
-        return -(-len(self.examples) // self.size)
+        return -(-self.examples // self.size)
 
-    def __iter__(self) -> Iterator[Batch]:
-        order = np.arange(len(self.examples))
-        if len(self) > 1:
-            order = np.random.default_rng([self.seed, self.trainer.current_epoch]).permutation(
-                order
+    def __iter__(self) -> Iterator[np.ndarray]:
+        order, rank, world = np.arange(self.examples), 0, 1
+        if self.shuffle and len(self) > 1:
+            order = np.random.default_rng([self.seed, self.epoch]).permutation(order)
+        if self.shuffle and distributed.is_available() and distributed.is_initialized():
+            rank, world = distributed.get_rank(), distributed.get_world_size()
+        self.epoch += 1  # for loops that never call set_epoch
+        for batch in np.array_split(order, len(self)) if self.examples else ():
+            yield (
+                batch
+                if world == 1
+                else np.resize(batch, -(-len(batch) // world) * world)[rank::world]
             )
-        rank, world = self.trainer.global_rank, self.trainer.world_size
-        for batch in np.array_split(order, len(self)):
-            yield self.examples[np.resize(batch, -(-len(batch) // world) * world)[rank::world]]
 
 
 class WindowDataModule(LightningDataModule):
-    """A ``batch_size`` of None gives every example, in order, as one batch."""
+    """
+    Args:
+        parts: The examples under 'train', 'validation' and 'test'.
+        batch_size: Of training batches. None gives every example, in order, as one batch.
+        sfreq: The rate of the windows, for a network that asks for it.
+    """
 
-    def __init__(self, train: Examples, batch_size: int | None, seed: int) -> None:
+    def __init__(
+        self,
+        parts: dict[str, Examples],
+        batch_size: int | None,
+        seed: int = 0,
+        sfreq: float | None = None,
+        num_workers: int = 0,
+    ) -> None:
         super().__init__()
-        self.train, self.batch_size, self.seed = train, batch_size, seed
+        self.parts, self.batch_size, self.seed = parts, batch_size, seed
+        self._sfreq, self.num_workers = sfreq, num_workers
 
-    def train_dataloader(self) -> _Batches:
-        return _Batches(self)
+    @property
+    def sfreq(self) -> float | None:
+        return self._sfreq
+
+    def loader(self, part: str) -> DataLoader[Batch]:
+        examples = self.parts[part]
+        order = Order(len(examples), examples.step, None)
+        if part == "train":
+            order = Order(len(examples), self.batch_size or len(examples), self.seed)
+        # With a generator of its own, the loader draws none of the model's random numbers.
+        own = {"generator": torch.Generator(), "num_workers": self.num_workers}
+        return DataLoader(examples, None, sampler=order, collate_fn=tuple, **own)  # type: ignore[arg-type]
+
+    def train_dataloader(self) -> DataLoader[Batch]:
+        return self.loader("train")
+
+    def val_dataloader(self) -> DataLoader[Batch] | list[DataLoader[Batch]]:
+        loader = self.loader("validation")
+        return loader if len(loader) else []
+
+    def test_dataloader(self) -> DataLoader[Batch]:
+        return self.loader("test")
+
+    def predict_dataloader(self) -> DataLoader[Batch]:
+        return self.loader("test")

@@ -27,23 +27,30 @@ class Extractor(Component):
     Args:
         normalise: Remove each window's mean, or also divide by its standard deviation.
         pool: Reductions over channels. With none, the channels' features are concatenated.
+        apart: Keep the channels apart, as (batch, channels, features), for a network of signals.
     """
 
     def __init__(
-        self, features: Features, normalise: Normalise | None = None, pool: Sequence[Pool] = ()
+        self,
+        features: Features,
+        normalise: Normalise | None = None,
+        pool: Sequence[Pool] = (),
+        apart: bool = False,
     ) -> None:
         super().__init__()
         self.features, self.normalise, self.pool = features, normalise, pool
+        self.apart = apart
 
     @property
     def learnable(self) -> bool:
-        return any(True for _ in self.parameters())
+        return any(parameter.requires_grad for parameter in self.parameters())
 
-    def names(self, channels: Sequence[str]) -> list[str]:
-        prefixes = self.pool or channels
-        if len(prefixes) == 1:
-            return list(self.features.feature_names)
-        return [f"{prefix}:{name}" for prefix in prefixes for name in self.features.feature_names]
+    def names(self, channels: Sequence[str], window: int) -> list[str]:
+        """For windows of that many samples."""
+        names = self.features.feature_names or [f"sample_{i}" for i in range(window)]
+        if len(prefixes := self.pool or channels) == 1:
+            return list(names)
+        return [f"{prefix}:{name}" for prefix in prefixes for name in names]
 
     def normalised(self, x: Tensor) -> Tensor:
         if self.normalise is None:
@@ -54,4 +61,4 @@ class Extractor(Component):
         features = self.features(self.normalised(x))
         if self.pool:
             return torch.cat([_POOLS[name](features) for name in self.pool], dim=-1)
-        return features.flatten(-2)
+        return features if self.apart else features.flatten(-2)

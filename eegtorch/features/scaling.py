@@ -81,6 +81,25 @@ class Scaler(Component):
         ]
 
 
+class SignalScaler(Component):
+    """Signals (batch, channels, time), each centred, in units of the typical training signal.
+
+    One scale serves all windows and channels, so a seizure stays larger than its background.
+    ``compress`` ends with an asinh, which leaves typical values and tames artefacts.
+    """
+
+    scale: Tensor
+
+    def __init__(self, compress: bool = False) -> None:
+        super().__init__()
+        self.compress = compress
+        self.register_buffer("scale", torch.ones(()))
+
+    def forward(self, x: Tensor) -> Tensor:
+        z = (x - x.mean(-1, keepdim=True)) / self.scale
+        return z.asinh() if self.compress else z
+
+
 def _matches(name: str, patterns: Sequence[str]) -> bool:
     """Whether a pattern fits the name, with or without its channel."""
     return any(fnmatchcase(form, p) for p in patterns for form in (name, name.rpartition(":")[2]))
@@ -118,7 +137,17 @@ class Scaling(Settings):
             )
         return kept
 
-    def fit(self, features: Tensor, names: Sequence[str]) -> Scaler:
+    def _fit_signals(self, signals: Tensor) -> SignalScaler:
+        if self.select or self.drop or self.components:
+            raise InputError("Signals have no features to select or rotate. Use scaling=asinh.")
+        scaler, spreads = SignalScaler(bool(self.transform or self.soften)), signals.std(-1)
+        scaler.scale.copy_(spreads[spreads > 0].median().nan_to_num(1))
+        return scaler
+
+    def fit(self, features: Tensor, names: Sequence[str]) -> Scaler | SignalScaler:
+        """For (examples, features), or for signals (examples, channels, time)."""
+        if features.ndim > 2:
+            return self._fit_signals(features)
         columns = self.columns(names)
         scaler = Scaler(
             [names[i] for i in columns], self.transform, self.components or 0, self.soften

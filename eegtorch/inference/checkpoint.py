@@ -1,16 +1,15 @@
-"""The checkpoint format: a version, a description of the modules, and their tensors.
+"""The checkpoint format: a version, a blueprint of the modules, and their tensors.
 
-A description is ``{"class": name, "arguments": {...}}``, nested. Only eegtorch's own components
-can be named, and torch loads the file with ``weights_only=True``, so opening one runs no code.
+torch loads the file with ``weights_only=True``, and a class from outside eegtorch is imported only
+where the caller trusts its module. So opening a checkpoint runs no code of a stranger's.
 """
 
 import io
 import math
 import os
 import pickle
-import pkgutil
 import zipfile
-from importlib import import_module
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ import torch
 from torch.overrides import TorchFunctionMode
 
 from eegtorch import __version__
+from eegtorch.core.blueprint import Trust, Untrusted, build, describe, outside_classes
 from eegtorch.core.component import Component
 from eegtorch.core.errors import InputError
 from eegtorch.core.storage import atomic
@@ -27,42 +27,10 @@ FORMAT_VERSION = 1
 _MAX_BYTES = 4 * 2**30
 
 
-def describe(value: Any) -> Any:
-    """A component, or a list of them, as plain values."""
-    if isinstance(value, Component):
-        name = type(value).__name__
-        if Component.registry.get(name) is not type(value):
-            raise InputError(
-                f"{type(value).__module__}.{name} is not part of eegtorch, so a checkpoint cannot "
-                "name it. Put its file in eegtorch/features or eegtorch/networks."
-            )
-        return {"class": name, "arguments": {k: describe(v) for k, v in value.arguments.items()}}
-    return [describe(item) for item in value] if isinstance(value, list | tuple) else value
-
-
-def _component(name: str) -> type[Component]:
-    for package in ("eegtorch.networks", "eegtorch.features"):
-        for module in pkgutil.iter_modules(import_module(package).__path__):
-            if name in Component.registry:
-                return Component.registry[name]
-            if not module.ispkg:
-                import_module(f"{package}.{module.name}")
-    if name not in Component.registry:
-        raise InputError(f"it names the class {name!r}, which is not one of eegtorch's")
-    return Component.registry[name]
-
-
-def _build(value: Any) -> Any:
-    if isinstance(value, dict) and "class" in value:
-        arguments = {key: _build(item) for key, item in value["arguments"].items()}
-        return _component(value["class"])(**arguments)
-    return [_build(item) for item in value] if isinstance(value, list) else value
-
-
 class _Budget(TorchFunctionMode):
-    """Stops a description from allocating far more than its file holds."""
+    """Stops a blueprint from allocating far more than its file holds."""
 
-    def __init__(self, elements: int) -> None:
+    def __init__(self, elements: float) -> None:
         super().__init__()
         self.left = elements
 
@@ -99,12 +67,23 @@ def read_tensors(path: Path) -> Any:
 
 
 def pack(component: Component) -> dict[str, Any]:
-    state = {name: tensor.cpu() for name, tensor in component.state_dict().items()}
+    state = {
+        k: v.to("cpu", copy=True) if torch.is_tensor(v) else v
+        for k, v in component.state_dict().items()
+    }
     versions = {"format_version": FORMAT_VERSION, "eegtorch_version": __version__}
     return {**versions, "model": describe(component), "state_dict": state}
 
 
-def unpack(content: Any, path: Path) -> Any:
+def _trusting(modules: Sequence[str] | Trust) -> Trust:
+    """Trust in a package covers its modules."""
+    if callable(modules):
+        return modules
+    names = [modules] if isinstance(modules, str) else modules
+    return lambda module: any(f"{module}.".startswith(f"{name}.") for name in names if name)
+
+
+def unpack(content: Any, path: Path, trust: Sequence[str] | Trust = ()) -> Any:
     version = content.get("format_version") if isinstance(content, dict) else None
     if not isinstance(version, int):
         raise InputError(f"{path} is not an eegtorch checkpoint. Use a run's model.ckpt.")
@@ -114,9 +93,16 @@ def unpack(content: Any, path: Path) -> Any:
             f"{FORMAT_VERSION}. Upgrade eegtorch."
         )
     try:
-        with torch.random.fork_rng(devices=[]), _Budget(path.stat().st_size + 2**24):
-            component = _build(content["model"])
+        room = math.inf if any(outside_classes(content["model"])) else path.stat().st_size + 2**24
+        with torch.random.fork_rng(devices=[]), _Budget(room):
+            component = build(content["model"], _trusting(trust))
         component.load_state_dict(content["state_dict"])
+    except Untrusted as error:
+        remedy = (
+            f" Opening it runs the code of that module. If you trust it, add --trust {error.module}"
+            f", or in Python trust=[{error.module!r}]."
+        )
+        raise InputError(f"{path} was not opened: {error}.{remedy * bool(error.module)}") from None
     except (ValueError, TypeError, KeyError, AttributeError, RuntimeError) as error:
         raise InputError(f"{path} cannot be loaded: {str(error).rstrip('.')}.") from error
     return component.eval().requires_grad_(False)
@@ -126,10 +112,14 @@ def save(pipeline: Pipeline, path: Path) -> None:
     write_tensors(path, pack(pipeline))
 
 
-def load(path: str | os.PathLike[str]) -> Pipeline:
+def load(path: str | os.PathLike[str], trust: Sequence[str] | Trust = ()) -> Pipeline:
     """Open a ``model.ckpt``, or the run folder that holds it.
 
     The model is on the CPU, in evaluation mode, with its parameters frozen.
+
+    Args:
+        trust: The modules or packages that may be imported, for a model with classes from outside
+            eegtorch.
     """
     file = Path(path).expanduser()
     if file.is_dir():
@@ -138,7 +128,7 @@ def load(path: str | os.PathLike[str]) -> Pipeline:
         folds = sorted(file.parent.glob("fold_*/model.ckpt"))
         hint = f" This run has one model for each fold, such as {folds[0]}." if folds else ""
         raise InputError(f"{file} does not exist.{hint}")
-    pipeline = unpack(read_tensors(file), file)
+    pipeline = unpack(read_tensors(file), file, trust)
     if not isinstance(pipeline, Pipeline):
         raise InputError(f"{file} holds only part of a model. Use a run's model.ckpt.")
     return pipeline

@@ -13,7 +13,7 @@ from eegtorch.core.settings import Count, NonNegative, Positive
 from eegtorch.evaluation.detection import Detection
 from eegtorch.features.extractor import Extractor
 from eegtorch.features.preprocessing import Preprocessor, amplitude
-from eegtorch.features.scaling import Scaler
+from eegtorch.features.scaling import Scaler, SignalScaler
 from eegtorch.networks.base import Network
 
 
@@ -21,7 +21,7 @@ class Member(Component):
     """One fitted classifier. It has its own extractor only if it learnt its features."""
 
     def __init__(
-        self, scaler: Scaler, network: Network, extractor: Extractor | None = None
+        self, scaler: Scaler | SignalScaler, network: Network, extractor: Extractor | None = None
     ) -> None:
         super().__init__()
         self.extractor, self.scaler, self.network = extractor, scaler, network

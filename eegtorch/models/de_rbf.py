@@ -1,12 +1,13 @@
 """An RBF network evolved by differential evolution (Dehuri, Jagadev and Cho 2013)."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
-from eegtorch.core.settings import Count, Positive, Probability, between, checked
+from eegtorch.core.precision import narrowed, widened
+from eegtorch.core.settings import Count, Positive, Probability, between
 from eegtorch.models.base import Iterative
 from eegtorch.models.rbf import LEAST_SQUARES_SHARPNESS, radius
 from eegtorch.networks.base import squared_distances
@@ -26,11 +27,10 @@ class Networks(NamedTuple):
 def trial_vectors(population: Tensor, mutation: float, crossover: float) -> Tensor:
     """DE/rand/1/bin for (individuals, genes)."""
     size, genes = population.shape
-    device = population.device
-    others = torch.rand(size, size, device=device).fill_diagonal_(-1).topk(3).indices
+    others = torch.rand(size, size).fill_diagonal_(-1).topk(3).indices
     base, a, b = population[others].unbind(1)
     donors = base + mutation * (a - b)  # eq. 4
-    forced = one_hot(torch.randint(genes, (size,), device=device), genes).bool()
+    forced = one_hot(torch.randint(genes, (size,)), genes).bool()
     return torch.where(forced | (torch.rand_like(donors) <= crossover), donors, population)  # eq. 5
 
 
@@ -38,11 +38,9 @@ class DifferentialEvolutionRBF(Iterative):
     """An individual holds centres, spreads and bias. One epoch is one generation."""
 
     max_examples = 50_000
+    bound_to_examples = True
     network: KernelNetwork
-    genes: Tensor
-    errors: Tensor
 
-    @checked
     def __init__(
         self,
         kernels: Count = 5,
@@ -50,8 +48,9 @@ class DifferentialEvolutionRBF(Iterative):
         mutation: Positive = 0.2,
         crossover: Probability = 0.5,
         epochs: Count = 100,
+        **common: Any,
     ) -> None:
-        super().__init__(epochs)
+        super().__init__(epochs, **common)
         self.kernels, self.population = kernels, population
         self.mutation, self.crossover = mutation, crossover
 
@@ -60,37 +59,35 @@ class DifferentialEvolutionRBF(Iterative):
         centres = x[torch.randint(len(x), shape)].flatten(1)
         spreads = radius(x) * (0.25 + 2 * torch.rand(shape))
         bias = torch.rand(self.population, classes).softmax(1)
-        self.register_buffer("genes", torch.cat([centres, spreads, bias], dim=1))
-        self.register_buffer("errors", self.evaluate(self.genes, x, y).error)
+        genes = torch.cat([centres, spreads, bias], dim=1)
+        self.state = {"genes": genes, "errors": self.evaluate(genes, x, y).error}
         return KernelNetwork(x.shape[1], classes, self.kernels, LEAST_SQUARES_SHARPNESS)
 
     def evaluate(self, genes: Tensor, x: Tensor, y: Tensor) -> Networks:
         """Snap the centres, solve for the weights and measure the error, for all at once."""
         cut = self.kernels * x.shape[1]
-        free, spreads, bias = genes.tensor_split([cut, cut + self.kernels], dim=1)
+        free, spreads, bias = genes.to(x).tensor_split([cut, cut + self.kernels], dim=1)
         centres = x[squared_distances(free.reshape(-1, x.shape[1]), x).argmin(1)]
         distances = squared_distances(centres, x).unflatten(0, (len(genes), self.kernels))
         spreads = spreads.abs().clamp(min=1e-3)
-        phi = (-distances / spreads[..., None].square()).exp().double()  # (individuals, kernels, n)
-        targets = one_hot(y, bias.shape[1]).double() - bias[:, None]
+        phi = widened((-distances / spreads[..., None].square()).exp())  # (individuals, kernels, n)
+        targets = widened(one_hot(y, bias.shape[1])) - widened(bias)[:, None]
         weights = torch.linalg.pinv(phi @ phi.mT, rtol=1e-8, hermitian=True) @ (phi @ targets)
         error = (phi.mT @ weights - targets).square().mean((1, 2))  # eq. 3
         return Networks(centres.unflatten(0, distances.shape[:2]), spreads, weights, bias, error)
 
     def iterate(self, x: Tensor, y: Tensor) -> None:
-        trials = trial_vectors(self.genes, self.mutation, self.crossover)
-        errors = self.evaluate(trials, x, y).error
-        better = errors <= self.errors  # eq. 6
-        self.genes[better], self.errors[better] = trials[better], errors[better]
+        genes, errors = self.state["genes"], self.state["errors"]
+        trials = trial_vectors(genes, self.mutation, self.crossover)
+        found = self.evaluate(trials, x, y).error.cpu()
+        better = found <= errors  # eq. 6
+        genes[better], errors[better] = trials[better], found[better]
 
-        best = self.evaluate(self.genes[self.errors.argmin()][None], x, y)
+        best = self.evaluate(genes[errors.argmin()][None], x, y)
         self.network.centres.copy_(best.centres[0])
         self.network.log_spread.copy_(best.spreads[0].log())
-        self.network.weight.copy_(best.weights[0])
+        self.network.weight.copy_(narrowed(best.weights[0], x))
         self.network.bias.copy_(best.bias[0])
         self.record(
-            {
-                "de_fitness/best": float(self.errors.min()),
-                "de_fitness/mean": float(self.errors.mean()),
-            }
+            {"de_fitness/best": float(errors.min()), "de_fitness/mean": float(errors.mean())}
         )

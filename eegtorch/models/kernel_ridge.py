@@ -1,12 +1,14 @@
 """Kernel ridge regression on the class indicators: an RBF network with every example a centre."""
 
 import math
+from typing import Any
 
 import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
-from eegtorch.core.settings import Positive, checked
+from eegtorch.core.precision import narrowed, widened
+from eegtorch.core.settings import Positive
 from eegtorch.models.base import Iterative
 from eegtorch.models.rbf import LEAST_SQUARES_SHARPNESS, radius
 from eegtorch.networks.kernel import KernelNetwork
@@ -22,13 +24,13 @@ class KernelRidge(Iterative):
     """
 
     max_examples = 12_000  # the kernel matrix and its factor then take 2.3 GB
+    bound_to_examples = True
     network: KernelNetwork
 
-    @checked
     def __init__(
-        self, gamma: Positive = 0.3, ridge: Positive = 0.01, balanced: bool = True
+        self, gamma: Positive = 0.3, ridge: Positive = 0.01, balanced: bool = True, **common: Any
     ) -> None:
-        super().__init__(epochs=1)
+        super().__init__(1, **common)
         self.gamma, self.ridge, self.balanced = gamma, ridge, balanced
 
     def build(self, x: Tensor, y: Tensor, classes: int) -> KernelNetwork:
@@ -39,13 +41,14 @@ class KernelRidge(Iterative):
 
     def iterate(self, x: Tensor, y: Tensor) -> None:
         network = self.network
-        kernel = x.new_empty(len(x), len(x), dtype=torch.float64)
+        targets = widened(one_hot(y, len(network.bias)))
+        kernel = targets.new_empty(len(x), len(x))
         for rows, out in zip(x.split(512), kernel.split(512), strict=True):
             out.copy_(network.kernels(rows))
         kernel.add_(1).diagonal().add_(self.ridge)
-        targets = one_hot(y, len(network.bias)).double()
         weights = torch.cholesky_solve(targets, torch.linalg.cholesky(kernel))
-        network.weight.copy_(weights)
-        network.bias.copy_(weights.sum(0))
+        network.weight.copy_(narrowed(weights, x))
+        network.bias.copy_(narrowed(weights.sum(0), x))
         if self.balanced:
-            network.bias.sub_(targets.mean(0).log() / network.sharpness)
+            network.bias.sub_(narrowed(targets.mean(0).log() / network.sharpness, x))
+        self.converged = True

@@ -1,6 +1,6 @@
 """The learning rules that Kharat and Dudul compare, beside Adam and L-BFGS."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Literal
 
 import torch
@@ -111,9 +111,11 @@ class DeltaBarDelta(_FlatRule):
         state.update(rates=rates, average=0.7 * average + 0.3 * gradient)
 
 
-def make_optimizer(rule: Rule, parameters: list[Tensor], rate: float, momentum: float) -> Optimizer:
+def make_optimizer(
+    rule: Rule, parameters: Sequence[Tensor], rate: float, momentum: float, fused: bool
+) -> Optimizer:
     makers: dict[str, Callable[[], Optimizer]] = {
-        "adam": lambda: torch.optim.Adam(parameters, rate, fused=True),
+        "adam": lambda: torch.optim.Adam(parameters, rate, fused=fused),
         "step": lambda: torch.optim.SGD(parameters, rate),
         "momentum": lambda: torch.optim.SGD(parameters, rate, momentum),
         "conjugate_gradient": lambda: ConjugateGradient(parameters, rate),

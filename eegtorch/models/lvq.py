@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn.functional import one_hot
 
 from eegtorch.core.jit import compiled
-from eegtorch.core.settings import Count, Positive, Share, checked
+from eegtorch.core.settings import Count, Positive, Share
 from eegtorch.features import safe
 from eegtorch.models.base import Iterative
 from eegtorch.models.gradient import GradientClassifier
@@ -70,7 +70,6 @@ class LVQ(Iterative):
 
     network: Prototypes
 
-    @checked
     def __init__(
         self,
         rule: Literal["lvq1", "lvq2.1", "lvq3"] = "lvq2.1",
@@ -81,8 +80,9 @@ class LVQ(Iterative):
         epochs: Count = 30,
         passes: Count = 1,
         patience: Count | None = None,
+        **common: Any,
     ) -> None:
-        super().__init__(epochs, patience)
+        super().__init__(epochs, patience, **common)
         self.per_class, self.learning_rate, self.passes = per_class, learning_rate, passes
         self.rule = (rule != "lvq1", window, epsilon if rule == "lvq3" else 0.0)
 
@@ -92,10 +92,12 @@ class LVQ(Iterative):
     def iterate(self, x: Tensor, y: Tensor) -> None:
         rng = np.random.default_rng(int(torch.randint(2**62, ())))
         order = rng.permuted(np.tile(np.arange(len(x)), (self.passes, 1)), axis=1).ravel()
-        done = (self.current_epoch + np.arange(len(order)) / len(order)) / self.epochs
+        done = (self.current_epoch + np.arange(len(order)) / len(order)) / self.planned_epochs
         prototypes = self.network.prototypes.detach().cpu()
         arrays = (prototypes.flatten(0, 1).numpy(), x.cpu().numpy(), y.cpu().numpy())
-        kohonen_steps(*arrays, order, self.learning_rate * (1 - done), self.per_class, *self.rule)
+        kohonen_steps(
+            *arrays, order, self.learning_rate * (1 - done).clip(min=0), self.per_class, *self.rule
+        )
         self.network.prototypes.copy_(prototypes)
 
 
@@ -104,7 +106,6 @@ class GLVQ(GradientClassifier):
 
     network: Prototypes
 
-    @checked
     def __init__(self, per_class: Count = 4, slope: Positive = 5.0, **training: Any) -> None:
         super().__init__(**training)
         self.per_class, self.slope = per_class, slope
@@ -112,8 +113,9 @@ class GLVQ(GradientClassifier):
     def build(self, x: Tensor, y: Tensor, classes: int) -> Prototypes:
         return Prototypes(x.shape[1], classes, self.per_class).place(x, y)
 
-    def loss(self, x: Tensor, y: Tensor) -> Tensor:
+    def assess(self, x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
         distances = self.network.class_distances(x)
         right = distances.gather(1, y[:, None])[:, 0]
         wrong = distances.masked_fill(one_hot(y, distances.shape[1]).bool(), torch.inf).amin(1)
-        return torch.sigmoid(self.slope * safe.divide(right - wrong, right + wrong)).mean()
+        loss = torch.sigmoid(self.slope * safe.divide(right - wrong, right + wrong)).mean()
+        return loss, self.network.log_p(distances.detach())

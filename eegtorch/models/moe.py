@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn.functional import one_hot
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
-from eegtorch.core.settings import Count, NonNegative, checked
+from eegtorch.core.settings import Count, NonNegative
 from eegtorch.models.base import Iterative
 from eegtorch.models.gradient import GradientClassifier, weight_penalty
 from eegtorch.networks.mixture import Mixture
@@ -27,7 +27,6 @@ class MixtureOfExperts(Iterative):
 
     network: Mixture
 
-    @checked
     def __init__(
         self,
         experts: Count = 2,
@@ -37,8 +36,9 @@ class MixtureOfExperts(Iterative):
         weight_decay: NonNegative = 1e-4,
         epochs: Count = 30,
         patience: Count | None = 8,
+        **common: Any,
     ) -> None:
-        super().__init__(epochs, patience)
+        super().__init__(epochs, patience, **common)
         self.shape = experts, hidden, gate_hidden
         self.inner_steps, self.weight_decay = inner_steps, weight_decay
 
@@ -84,7 +84,6 @@ class MixtureOfExperts(Iterative):
 class GradientMixtureOfExperts(GradientClassifier):
     """The same network, by gradient descent on the mixture's likelihood (eq. 12)."""
 
-    @checked
     def __init__(
         self,
         experts: Count = 2,

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from torch import Tensor
 
-from eegtorch.core.settings import Count, Share, checked
+from eegtorch.core.settings import Count, Share
 from eegtorch.models.gradient import GradientClassifier
 from eegtorch.networks.perceptron import Activation, ElmanNetwork, Neural, Output, Perceptron
 
@@ -16,7 +16,6 @@ from eegtorch.networks.perceptron import Activation, ElmanNetwork, Neural, Outpu
 class NeuralClassifier(GradientClassifier):
     network: Neural
 
-    @checked
     def __init__(
         self,
         activation: Activation = "tanh",
@@ -27,16 +26,16 @@ class NeuralClassifier(GradientClassifier):
         super().__init__(**training)
         self.activation, self.output, self.criterion = activation, output, criterion
 
-    def loss(self, x: Tensor, y: Tensor) -> Tensor:
-        if self.criterion == "squared_error":
-            return self.network.squared_error(x, y)
-        return super().loss(x, y)
+    def assess(self, x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
+        if self.criterion == "cross_entropy":
+            return super().assess(x, y)
+        scores = self.network.scores(x).to(x.dtype)
+        return self.network.squared_error(scores, y), self.network.log_p(scores.detach())
 
 
 class MLP(NeuralClassifier):
     """With ``skip``, this is the generalised feed-forward network."""
 
-    @checked
     def __init__(
         self,
         hidden: Sequence[Count] = (32,),
@@ -55,7 +54,6 @@ class MLP(NeuralClassifier):
 
 
 class Elman(NeuralClassifier):
-    @checked
     def __init__(self, hidden: Count = 18, steps: Count = 3, **training: Any) -> None:
         super().__init__(**training)
         self.hidden, self.steps = hidden, steps

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot, pad
 
-from eegtorch.core.settings import Count, Positive, checked
+from eegtorch.core.precision import narrowed, widened
+from eegtorch.core.settings import Count, Positive
 from eegtorch.models.base import Iterative
 from eegtorch.models.gradient import GradientClassifier
 from eegtorch.networks.base import squared_distances
@@ -32,40 +33,38 @@ class OrthogonalLeastSquares(Iterative):
     """
 
     max_examples = 50_000  # with 1,000 candidates, their responses then take 400 MB
+    bound_to_examples = True
     network: KernelNetwork
-    chosen: Tensor
-    pool: Tensor
 
-    @checked
     def __init__(
         self,
         centres: Count = 40,
         spread: Positive = 1.5,
         candidates: Count = 1000,
         patience: Count | None = 10,
+        **common: Any,
     ) -> None:
-        super().__init__(centres, patience)
+        super().__init__(centres, patience, **common)
         self.spread, self.candidates = spread, candidates
 
     def build(self, x: Tensor, y: Tensor, classes: int) -> KernelNetwork:
         network = KernelNetwork(x.shape[1], classes, self.epochs, LEAST_SQUARES_SHARPNESS)
         network.log_spread.fill_(math.log(self.spread * radius(x)))
-        self.register_buffer("pool", x[torch.randperm(len(x))[: self.candidates]])
-        self.register_buffer("chosen", torch.zeros(self.epochs, dtype=torch.long))
-        self._responses: Tensor | None = None
+        pool = x[torch.randperm(len(x))[: self.candidates]]
+        self.state = {"pool": pool, "chosen": torch.zeros(self.epochs, dtype=torch.long)}
         return network
 
     def iterate(self, x: Tensor, y: Tensor) -> None:
-        network, count = self.network, self.current_epoch
-        if self._responses is None:
-            variance = (2 * network.log_spread[0]).exp()
-            self._responses = (
-                squared_distances(x.double(), self.pool.double()).div_(-variance).exp_()
-            )
-        responses, targets = self._responses, one_hot(y, len(network.bias)).double()
+        network, count = self.network, self.iteration
+        pool, chosen = self.state["pool"].to(x), self.state["chosen"]
+        if not self.cache:
+            variance = widened((2 * network.log_spread[0]).exp())
+            distances = squared_distances(widened(x), widened(pool))
+            self.cache["responses"] = distances.div_(-variance).exp_()
+        responses, targets = self.cache["responses"], widened(one_hot(y, len(network.bias)))
 
         def design(centres: int) -> Tensor:
-            return pad(responses[:, self.chosen[:centres]], (1, 0), value=1.0)  # with the bias
+            return pad(responses[:, chosen[:centres]], (1, 0), value=1.0)  # with the bias
 
         basis = torch.linalg.qr(design(count)).Q
         residual = targets - basis @ (basis.T @ targets)
@@ -75,26 +74,28 @@ class OrthogonalLeastSquares(Iterative):
         # A candidate that the chosen ones nearly span would need weights too large for float32.
         reduction = reduction.masked_fill(novel <= 1e-6 * lengths, 0)
         if reduction.max() > 1e-9:
-            self.chosen[count] = reduction.argmax()
+            chosen[count] = int(reduction.argmax())
             count += 1
+            self.converged = count == len(chosen)
         else:
             self.converged = True
         solution = torch.linalg.pinv(design(count)) @ targets
-        network.centres[:count] = self.pool[self.chosen[:count]]
-        network.bias[:], network.weight[:count] = solution[0], solution[1:]
+        network.centres[:count] = pool[chosen[:count]]
+        network.bias[:], network.weight[:count] = (
+            narrowed(solution[0], x),
+            narrowed(solution[1:], x),
+        )
         self.record(
             {"ols/squared_error": float((design(count) @ solution - targets).square().mean())}
         )
 
     def finish(self) -> KernelNetwork:
-        self._responses = None
         return self.network.pruned()
 
 
 class GradientRBF(GradientClassifier):
     """Centres, spreads and weights all follow the gradient. Centres start from k-means."""
 
-    @checked
     def __init__(self, per_class: Count = 8, spread: Positive = 1.0, **training: Any) -> None:
         super().__init__(**training)
         self.per_class, self.spread = per_class, spread

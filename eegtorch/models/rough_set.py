@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
-from eegtorch.core.settings import Count, between, checked
+from eegtorch.core.settings import Count, between
 from eegtorch.models.base import Iterative
 from eegtorch.networks.rules import ANY, RuleSet
 
@@ -89,11 +89,13 @@ class RoughSet(Iterative):
     """Features fall into equal-frequency ``bins``. Each epoch finds a reduct and adds its rules."""
 
     max_examples = 20_000  # shortening the rules compares every pair of blocks
+    bound_to_examples = True
     network: RuleSet
 
-    @checked
-    def __init__(self, bins: Annotated[int, between(2, 64)] = 4, reducts: Count = 10) -> None:
-        super().__init__(reducts)
+    def __init__(
+        self, bins: Annotated[int, between(2, 64)] = 4, reducts: Count = 10, **common: Any
+    ) -> None:
+        super().__init__(reducts, **common)
         self.bins = bins
 
     def build(self, x: Tensor, y: Tensor, classes: int) -> RuleSet:
@@ -109,8 +111,8 @@ class RoughSet(Iterative):
         old = self.network
         codes = old.discretise(impute(x, y, self.bins))
         ranking = _conflicts(codes, y).argsort(stable=True)
-        reduct = find_reduct(codes, y, int(ranking[self.current_epoch]))
-        self.converged = self.current_epoch + 1 == len(ranking)
+        reduct = find_reduct(codes, y, int(ranking[self.iteration]))
+        self.converged = self.iteration + 1 == min(len(ranking), self.epochs)
         rules, support = induce_rules(codes, one_hot(y, len(old.prior)).to(x.dtype), reduct)
 
         table = torch.cat(
@@ -120,13 +122,8 @@ class RoughSet(Iterative):
         mask = old.reducts.new_zeros(1, x.shape[1])
         mask[0, reduct] = True
         reducts = torch.cat([old.reducts, mask]).unique(dim=0)
-        self._resize(len(conditions), len(reducts))
+        self.network = old.rebuilt(rules=len(conditions), reducts=len(reducts)).to(
+            x.device, x.dtype
+        )
         grown = {"conditions": conditions, "support": support, "reducts": reducts}
         self.network.load_state_dict(old.state_dict() | grown)
-
-    def _resize(self, rules: int, reducts: int) -> None:
-        self.network = self.network.rebuilt(rules=rules, reducts=reducts).to(self.device)
-
-    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        state = checkpoint["state_dict"]
-        self._resize(len(state["network.conditions"]), len(state["network.reducts"]))

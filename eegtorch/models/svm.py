@@ -1,7 +1,7 @@
 """A support vector machine with a Gaussian kernel, by the kernel Adatron (Kharat and Dudul)."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import torch
@@ -9,7 +9,8 @@ from torch import Tensor
 from torch.nn.functional import one_hot
 
 from eegtorch.core.jit import compiled
-from eegtorch.core.settings import Count, Positive, Range, checked
+from eegtorch.core.precision import narrowed
+from eegtorch.core.settings import Count, Positive, Range
 from eegtorch.models.base import Iterative
 from eegtorch.models.rbf import radius
 from eegtorch.networks.kernel import KernelNetwork
@@ -52,10 +53,9 @@ class KernelAdatron(Iterative):
     """
 
     max_examples = 20_000  # the kernel matrix then takes 1.6 GB
+    bound_to_examples = True
     network: KernelNetwork
-    alpha: Tensor
 
-    @checked
     def __init__(
         self,
         c: Positive = 10.0,
@@ -64,8 +64,9 @@ class KernelAdatron(Iterative):
         tolerance: Positive = 1e-3,
         passes: Count = 10,
         epochs: Count = 100,
+        **common: Any,
     ) -> None:
-        super().__init__(epochs)
+        super().__init__(epochs, **common)
         self.c, self.gamma, self.step = c, gamma, step
         self.tolerance, self.passes = tolerance, passes
 
@@ -73,30 +74,30 @@ class KernelAdatron(Iterative):
         network = KernelNetwork(x.shape[1], classes, len(x), 3.0, "support vectors")
         network.centres.copy_(x)
         network.log_spread.fill_(math.log(radius(x) / math.sqrt(self.gamma)))
-        self._kernel = np.empty((len(x), len(x)), np.float32)
-        for start in range(0, len(x), 1024):
-            self._kernel[start : start + 1024] = network.kernels(x[start : start + 1024]).numpy()
         machines = 1 if classes == 2 else classes  # with two classes, one mirrors the other
-        self.register_buffer("alpha", torch.zeros(machines, len(x), dtype=torch.float64))
-        self.register_buffer("outputs", torch.zeros_like(self.alpha))
+        alpha = torch.zeros(machines, len(x), dtype=torch.float64)
+        signs = 2.0 * one_hot(y, classes).T.contiguous() - 1
+        self.state = {"signs": signs, "alpha": alpha, "outputs": torch.zeros_like(alpha)}
         return network
 
     def iterate(self, x: Tensor, y: Tensor) -> None:
-        signs = 2.0 * one_hot(y.cpu(), len(self.network.bias)).T.contiguous() - 1
-        alpha, outputs = self.alpha.cpu(), self.get_buffer("outputs").cpu()
+        """The examples are the network's centres, whose order a resumed loader need not have."""
+        network, centres = self.network, self.network.centres
+        if not self.cache:
+            self.cache["kernel"] = kernel = torch.empty(len(centres), len(centres))
+            for rows, out in zip(centres.split(1024), kernel.split(1024), strict=True):
+                out.copy_(network.kernels(rows))
+        signs, alpha, outputs = (self.state[name] for name in ("signs", "alpha", "outputs"))
         machines = list(zip(signs.numpy(), alpha.numpy(), outputs.numpy(), strict=False))
         for _ in range(self.passes):
-            order = torch.randperm(len(y)).numpy()
-            change = max(adatron_pass(self._kernel, *m, order, self.step, self.c) for m in machines)
+            matrix, order = self.cache["kernel"].numpy(), torch.randperm(len(centres)).numpy()
+            change = max(adatron_pass(matrix, *m, order, self.step, self.c) for m in machines)
             if change < self.tolerance:
                 self.converged = True
                 break
-        self.alpha.copy_(alpha)
-        self.get_buffer("outputs").copy_(outputs)
-        self.network.weight.copy_((alpha * signs).T)
-        self.network.bias.copy_((alpha * signs).sum(1))
+        network.weight.copy_(narrowed((alpha * signs).T, x))
+        network.bias.copy_(narrowed((alpha * signs).sum(1), x))
         self.record({"support_vectors/count": int(alpha.gt(0).any(0).sum())})
 
     def finish(self) -> KernelNetwork:
-        del self._kernel
         return self.network.pruned()

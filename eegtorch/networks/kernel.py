@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from eegtorch.core.exhibits import Exhibit
+from eegtorch.core.precision import narrowed, widened
 from eegtorch.core.settings import Count, Positive
 from eegtorch.networks.base import Network, Sample, squared_distances
 
@@ -28,11 +29,11 @@ class KernelNetwork(Network):
 
     def kernels(self, x: Tensor) -> Tensor:
         """In float64, since least squares gives large weights that all but cancel."""
-        distances = squared_distances(x.double(), self.centres.double())
-        return (-distances * (-2 * self.log_spread.double()).exp()).exp()
+        distances = squared_distances(widened(x), widened(self.centres))
+        return (-distances * (-2 * widened(self.log_spread)).exp()).exp()
 
     def outputs(self, x: Tensor) -> Tensor:
-        return (self.kernels(x) @ self.weight.double()).to(x.dtype) + self.bias
+        return narrowed(self.kernels(x) @ widened(self.weight), x) + self.bias
 
     def forward(self, x: Tensor) -> Tensor:
         return (self.sharpness * self.outputs(x)).log_softmax(-1)

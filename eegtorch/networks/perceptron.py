@@ -35,13 +35,15 @@ class Neural(Network):
     def scores(self, x: Tensor) -> Tensor:
         raise NotImplementedError
 
-    def squared_error(self, x: Tensor, y: Tensor) -> Tensor:
-        outputs = TRANSFERS[self.output](self.scores(x).to(x.dtype))
+    def squared_error(self, scores: Tensor, y: Tensor) -> Tensor:
+        outputs = TRANSFERS[self.output](scores)
         targets = torch.full_like(outputs, self.lowest).scatter(1, y[:, None], 1.0)
         return (targets - outputs).square().sum(-1).mean() / 2
 
     def forward(self, x: Tensor) -> Tensor:
-        scores = self.scores(x).to(x.dtype)
+        return self.log_p(self.scores(x).to(x.dtype))
+
+    def log_p(self, scores: Tensor) -> Tensor:
         if self.output == "softmax":
             return scores.log_softmax(-1)
         # Saturated outputs can all be at their lowest, which must still give probabilities.

@@ -35,8 +35,12 @@ class Prototypes(Network):
         return distances.unflatten(-1, self.prototypes.shape[:2]).amin(-1)
 
     def forward(self, x: Tensor) -> Tensor:
+        return self.log_p(self.class_distances(x))
+
+    @staticmethod
+    def log_p(distances: Tensor) -> Tensor:
         # Features are standardised, so the constant is small on their scale.
-        return (-2 * (self.class_distances(x) + 1e-3).log()).log_softmax(-1)
+        return (-2 * (distances + 1e-3).log()).log_softmax(-1)
 
     def exhibits(self, sample: Sample) -> list[Exhibit]:
         marked = dict(

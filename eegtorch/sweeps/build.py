@@ -4,9 +4,9 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import fields
-from importlib import import_module
 from typing import Any
 
+from eegtorch.core.blueprint import find
 from eegtorch.core.errors import InputError
 from eegtorch.data.augment import Augmentation
 from eegtorch.data.corpus import Corpus
@@ -14,18 +14,15 @@ from eegtorch.data.splits import Sampling
 from eegtorch.data.windows import Windowing
 from eegtorch.evaluation.detection import Detection
 from eegtorch.features.extractor import Extractor
+from eegtorch.features.raw import Raw
 from eegtorch.features.scaling import Scaling
-from eegtorch.training.plan import Compute, Options, Plan, Preprocessing
-
-
-def _target(node: dict[str, Any]) -> Any:
-    module, _, name = node.pop("_target_").rpartition(".")
-    try:
-        return getattr(import_module(module), name)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise InputError(
-            f"The config names {module}.{name}, which is not there: {error}."
-        ) from error
+from eegtorch.training.compute import Compute
+from eegtorch.training.cutting import Cutting
+from eegtorch.training.fitting import Recipe
+from eegtorch.training.lightning import Runner
+from eegtorch.training.loggers import Logbook
+from eegtorch.training.plan import Options, Plan
+from eegtorch.training.survey import Preprocessing
 
 
 def _call(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
@@ -43,41 +40,65 @@ def build(node: Any) -> Any:
     if not isinstance(node, dict):
         return node
     arguments = {key: build(value) for key, value in node.items()}
-    return _call(_target(arguments), arguments) if "_target_" in node else arguments
+    return _call(find(arguments.pop("_target_")), arguments) if "_target_" in node else arguments
 
 
-def _take(kind: Any, node: dict[str, Any]) -> Any:
+def _take(kind: Any, node: dict[str, Any], **more: Any) -> Any:
     """Build a dataclass from the keys of its fields, and remove those from the node."""
-    return kind(
-        **{field.name: node.pop(field.name) for field in fields(kind) if field.name in node}
-    )
+    names = [field.name for field in fields(kind) if field.name in node and field.name not in more]
+    return kind(**{name: node.pop(name) for name in names}, **more)
 
 
 def _loader(node: dict[str, Any]) -> Callable[[], Corpus]:
-    target, download = _target(node), node.pop("download")
+    target, download = find(node.pop("_target_")), node.pop("download")
     if "download" in inspect.signature(target).parameters:
         node["download"] = download
     return _call(target, node) if inspect.isclass(target) else functools.partial(target, **node)
 
 
+def _runner(trainer: dict[str, Any], callbacks: dict[str, Any]) -> Runner:
+    own = {field.name for field in fields(Compute)} - {"arguments"}
+    others = {key: build(value) for key, value in trainer.items() if key not in own}
+    if others.get("fast_dev_run") is False:
+        del others["fast_dev_run"]
+    nodes = [node for node in callbacks.values() if node is not None]
+    return Runner(_take(Compute, dict(trainer), arguments=others), functools.partial(build, nodes))
+
+
+def _logbook(node: dict[str, Any]) -> Logbook:
+    arguments = {key: build(value) for key, value in node.items() if key != "_target_"}
+    return Logbook(find(node["_target_"]), arguments) if node else Logbook()
+
+
+def make_extractor(config: dict[str, Any], takes_signals: bool = False) -> Extractor:
+    features = build(config["features"])
+    apart = takes_signals and isinstance(features, Raw)
+    return Extractor(features, config["preprocess"]["normalise"], config["pool"] or (), apart)
+
+
 def make_plan(config: dict[str, Any]) -> Plan:
-    data, preprocess = dict(config["data"]), dict(config["preprocess"])
+    data = dict(config["data"])
+    preprocess = {key: value for key, value in config["preprocess"].items() if key != "normalise"}
     windowing, sampling = _take(Windowing, data), _take(Sampling, data)
-    extractor = Extractor(
-        build(config["features"]), preprocess.pop("normalise"), config["pool"] or ()
+    cutting = (_call(Preprocessing, preprocess), _call(Augmentation, config["augment"]))
+    recipe = Recipe(
+        make_model=functools.partial(build, config["model"]),
+        scaling=_call(Scaling, config["scaling"]),
+        ensemble=build(config["ensemble"]),
+        sampling=sampling,
+        detection=_call(Detection, config["events"]),
+        seed=config["seed"],
+        calibrate=config["calibrate"],
+        # A run without a test is there for its validation scores, which refitting would spoil.
+        refit=config["test"] and config["refit"],
     )
     return Plan(
         load=_loader(data),
-        windowing=windowing,
-        preprocessing=_call(Preprocessing, preprocess),
-        augmentation=_call(Augmentation, config["augment"]),
-        extractor=extractor,
+        cutting=Cutting(windowing, *cutting),
+        extractor=make_extractor(config, recipe.make_model().takes_signals),
         split=build(config["split"]),
-        sampling=sampling,
-        scaling=_call(Scaling, config["scaling"]),
-        make_model=functools.partial(build, config["model"]),
-        ensemble=build(config["ensemble"]),
-        detection=_call(Detection, config["events"]),
-        compute=_call(Compute, config["trainer"]),
+        recipe=recipe,
+        runner=_runner(config["trainer"], config["callbacks"]),
+        logbook=_logbook(config["logger"]),
         options=_take(Options, dict(config)),
     )

@@ -1,11 +1,16 @@
 """Composing a config, and the identity and folder name that follow from it."""
 
+import copy
+import functools
+import os
 import re
-from collections.abc import Iterator, Sequence
+import threading
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import hydra
+from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -13,9 +18,10 @@ from omegaconf.errors import OmegaConfBaseException
 from eegtorch.core.errors import InputError, require, unknown
 from eegtorch.core.storage import fingerprint
 from eegtorch.sweeps.groups import CONF, GROUPS, options
-from eegtorch.training.runs import Identity, affects_result, key_of
+from eegtorch.training.runs import Identity, affects_result, identifying, key_of
 
 _PATHS = ("data.path", "hydra.run.dir", "hydra.sweep.dir")
+_COMPOSING = threading.Lock()
 _LAUNCHERS = {"local": "hydra_joblib_launcher", "slurm": "hydra_submitit_launcher"}
 
 
@@ -39,7 +45,7 @@ def _flatten(node: Any, prefix: str = "") -> dict[str, Any]:
 
 def identify(config: DictConfig, hydra_config: Any) -> Identity:
     resolved = _resolved(config)
-    settings = {key: value for key, value in _flatten(resolved).items() if affects_result(key)}
+    settings = identifying(_flatten(resolved))
     choices = {g: hydra_config.runtime.choices[g] for g in GROUPS if affects_result(g)}
     return Identity(settings, choices, list(hydra_config.overrides.task), resolved)
 
@@ -78,18 +84,57 @@ def prepare(arguments: Sequence[str], sweep: bool = False) -> list[str]:
             argument = f"{key}={','.join(map(quoted, parts))}"
         if key == "cluster" and value in _LAUNCHERS:
             require(f"hydra_plugins.{_LAUNCHERS[value]}", "cluster", argument)
+        if key == "logger" and value in ("mlflow", "wandb"):
+            require(value, value, argument)
         prepared.append(argument)
     return prepared
 
 
 def _compose(overrides: Sequence[str]) -> DictConfig:
-    with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-        return hydra.compose("config", list(overrides), return_hydra_config=True)
+    """Hydra keeps one state for the process, which may be that of the caller's own application."""
+    with _COMPOSING:
+        theirs, GlobalHydra.instance().hydra = GlobalHydra.instance().hydra, None
+        try:
+            with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+                return hydra.compose("config", list(overrides), return_hydra_config=True)
+        finally:
+            GlobalHydra.instance().hydra = theirs
 
 
 def compose(overrides: Sequence[str]) -> DictConfig:
     with explained(overrides):
         return _compose(overrides)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(_value, value))}]"
+    if isinstance(value, str | os.PathLike):
+        return (
+            value
+            if re.fullmatch(r"[a-zA-Z]\w*", value := os.fspath(value), re.ASCII)
+            else quoted(value)
+        )
+    return "null" if value is None else str(value)
+
+
+def as_overrides(settings: Mapping[str, Any] | Sequence[str] | None) -> list[str]:
+    """Python's values in Hydra's grammar. Overrides that are text already stay as they are."""
+    if isinstance(settings, Mapping):
+        return [f"{key}={_value(value)}" for key, value in settings.items()]
+    return [settings] if isinstance(settings, str) else list(settings or ())
+
+
+@functools.lru_cache(maxsize=256)
+def _resolve(overrides: tuple[str, ...]) -> dict[str, Any]:
+    config = compose(prepare(overrides))
+    with explained(overrides):
+        return _resolved(config)
+
+
+def resolve(overrides: Sequence[str]) -> dict[str, Any]:
+    """The config as plain values. It is composed once, however many fits use it."""
+    return copy.deepcopy(_resolve(tuple(overrides)))
 
 
 def _explain(error: Exception, overrides: Sequence[str]) -> InputError:

@@ -12,6 +12,8 @@ GROUPS = (
     "ensemble",
     "split",
     "trainer",
+    "logger",
+    "callbacks",
     "experiment",
     "study",
     "cluster",

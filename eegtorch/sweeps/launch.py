@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from traceback import format_exc
 from typing import Any, ClassVar
@@ -39,12 +40,35 @@ class SweepWatcher(Callback):
         self.folders.append(Path(config.hydra.sweep.dir))
 
 
-def train(identity: Identity, folder: RunFolder) -> dict[str, Any] | None:
-    """Run one configuration. Returns its metrics, or None while other jobs owe their folds."""
-    from eegtorch.sweeps.build import make_plan  # a misspelt name is refused before torch loads
+_announced: set[str] = set()
+
+
+def train(identity: Identity, folder: RunFolder, once: bool = False) -> dict[str, Any] | None:
+    """Run one configuration. Returns its metrics, or None while other jobs owe their folds.
+
+    With ``once``, it keeps quiet about data that an earlier job has described.
+    """
+    from eegtorch.core.blueprint import source_digests  # torch loads after the names are checked
+    from eegtorch.sweeps.build import make_plan
     from eegtorch.training.run import run
 
-    return run(make_plan(identity.config), identity, folder)
+    def announce(lines: list[str]) -> None:
+        if (text := "\n".join(lines)) not in _announced or not once:
+            note(text)
+        _announced.add(text)
+
+    try:
+        plan = make_plan(identity.config)
+        keys = (
+            key for key in identity.settings if key.endswith("._target_") or key == "model.network"
+        )
+        sources = source_digests(identity.settings[key] for key in keys)
+        return run(plan, replace(identity, sources=sources), folder, announce)
+    except Exception as error:
+        with suppress(InputError):  # the disk may be full
+            if folder.holds(identity):
+                folder.record_failure(identity.overrides, describe(error))
+        raise
 
 
 def show(metrics: dict[str, Any], folder: Path) -> None:
@@ -63,16 +87,14 @@ def _job(config: DictConfig) -> None:
     identity, sweep = identify(config, context), context.mode == RunMode.MULTIRUN
     try:
         with plain_warnings():
-            metrics = train(identity, folder)
+            metrics = train(identity, folder, once=sweep)
     except Exception as error:
-        with suppress(OSError):
-            if not sweep:
-                path.rmdir()  # Hydra made it, and the job failed before it wrote anything
-        with suppress(InputError):  # the disk may be full
-            if path.exists() and (sweep or folder.holds(identity)):
-                folder.record_failure(identity.overrides, describe(error))
         if not sweep:
+            with suppress(OSError):
+                path.rmdir()  # Hydra made it, and the job failed before it wrote anything
             raise _PastHydra(error) from None
+        with suppress(InputError):  # the table names it, however early it failed
+            folder.record_failure(identity.overrides, describe(error))
         cause = describe(error) if isinstance(error, InputError | OSError) else format_exc()
         note(f"Failed: {folder.path}: {cause}")
         raise JobFailed from None
@@ -106,6 +128,7 @@ def launch(arguments: Sequence[str]) -> tuple[Path | None, bool]:
     # argparse takes no flag between two overrides, and Hydra's flags with no value can move.
     arguments.sort(key=lambda argument: argument not in ("-m", "--multirun"))
     SweepWatcher.folders.clear()
+    _announced.clear()
     succeeded = True
     with _command_line(arguments), explained(arguments):
         try:

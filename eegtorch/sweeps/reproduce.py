@@ -24,7 +24,7 @@ APART, VOTE, STUDY = "accuracy_recordings_apart", "recording_accuracy", "side_st
 
 @dataclass(frozen=True)
 class Result:
-    """A line of ``results.csv``."""
+    """A line of ``results.csv``, and its marks."""
 
     paper: str
     row: str
@@ -34,6 +34,7 @@ class Result:
     std: float
     seeds: int
     note: str = ""
+    marks: Sequence[str] = ()  # the note in a few words, for the terminal
 
 
 @dataclass(frozen=True)
@@ -85,16 +86,17 @@ class Reproduction:
         by_window = any(run["split"]["by"] == "window" for run in runs)
         for metric, published in row["published"].items():
             mean, std, seeds = over_seeds(runs, f"window.{metric}")
-            notes = [PAPERS[paper].get("note")]
-            notes += [tables.SIMULATED] * any(run["simulated"] for run in runs)
-            notes += [f"{self.seeds - seeds} runs failed."] * (seeds < self.seeds)
-            if round(mean, 2) < published:
-                notes += ["Below the published figure.", metric == "accuracy" and row.get("below")]
-            notes += ["Split by window."] * by_window
+            below = ["Below the published figure.", metric == "accuracy" and row.get("below")]
+            caveats = {
+                "other data": PAPERS[paper].get("note"),
+                "simulated": any(run["simulated"] for run in runs) and tables.SIMULATED,
+                "failed": seeds < self.seeds and f"{self.seeds - seeds} runs failed.",
+                "below": round(mean, 2) < published and " ".join(filter(None, below)),
+            }
+            marks = [mark for mark, text in caveats.items() if text]
+            notes = [caveats[mark] for mark in marks] + ["Split by window."] * by_window
             metric = metric.replace("class_sensitivity.", "sensitivity_for_")
-            yield Result(
-                paper, name, metric, published, mean, std, seeds, " ".join(filter(None, notes))
-            )
+            yield Result(paper, name, metric, published, mean, std, seeds, " ".join(notes), marks)
         if by_window:
             apart, text = (
                 self._runs(paper, [*row["run"], "split.by=recording"]),
@@ -123,7 +125,7 @@ def headline(results: Sequence[Result], notes: bool = True) -> tables.Rows:
             r.row,
             f"{r.published:g}",
             *(ours.get((r.paper, r.row, metric), "") for metric in ("accuracy", APART, VOTE)),
-            r.note if notes else _mark(r),
+            r.note if notes else ", ".join(r.marks),
         ]
         for r in results
         if r.metric == "accuracy"
@@ -131,22 +133,12 @@ def headline(results: Sequence[Result], notes: bool = True) -> tables.Rows:
     return [[*header, "note"], *rows]
 
 
-def _mark(result: Result) -> str:
-    marks = {
-        "failed": "runs failed",
-        "other data": "other data",
-        "below": "Below the",
-        "simulated": "SIMULATED",
-    }
-    return ", ".join(mark for mark, text in marks.items() if text in result.note)
-
-
 def write_results(results: Sequence[Result], out: Path, seeds: int) -> None:
     def cell(value: object) -> object:
         return ("" if math.isnan(value) else round(value, 2)) if isinstance(value, float) else value
 
-    header = [field.name for field in fields(Result)]
-    write_table(out / "results.csv", header, (list(map(cell, astuple(r))) for r in results))
+    header = [field.name for field in fields(Result)][:-1]
+    write_table(out / "results.csv", header, (list(map(cell, astuple(r)[:-1])) for r in results))
     page = Page("The papers, reproduced")
     page.paragraph(
         f"Test accuracy in percent, as mean ± standard deviation over {seeds} seed(s). Where a "

@@ -32,7 +32,7 @@ def _suggest(trial: Any, override: Override) -> str:
 def _train(overrides: Sequence[str], folder: Path) -> tuple[dict[str, Any], Path]:
     config = compose(overrides)
     place = folder / run_name(config)
-    return train(identify(config, config.hydra), RunFolder(place)) or {}, place
+    return train(identify(config, config.hydra), RunFolder(place), once=True) or {}, place
 
 
 def _check(fixed: Sequence[str], space: Sequence[Override]) -> None:

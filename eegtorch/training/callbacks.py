@@ -1,4 +1,4 @@
-"""What happens between epochs, for every model alike."""
+"""The callbacks of a run, where Lightning's own would not keep its promises."""
 
 import math
 import signal
@@ -11,12 +11,12 @@ from typing import Any, cast
 import numpy as np
 import torch
 from pytorch_lightning import Callback, LightningModule, Trainer
+from pytorch_lightning.callbacks import Checkpoint, EarlyStopping
 
 from eegtorch.core.errors import InputError
-from eegtorch.data.module import Examples
 from eegtorch.features.extractor import Extractor
 from eegtorch.models.base import Classifier
-from eegtorch.training.board import Board
+from eegtorch.training.loggers import TensorBoard, replay
 
 
 class Seeding(Callback):
@@ -24,6 +24,9 @@ class Seeding(Callback):
 
     def __init__(self, seed: int) -> None:
         self.seed = seed
+
+    def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
+        torch.default_generator.manual_seed(self.seed)
 
     def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
         entropy = np.random.SeedSequence([self.seed, trainer.current_epoch, trainer.global_rank])
@@ -44,109 +47,107 @@ class KeepSignals(Callback):
             signal.signal(signal.SIGTERM, self.handler)
 
 
-class Monitor(Callback):
-    """Measures each epoch, stops early, and goes back to the best epoch.
-
-    Distributed processes each measure all examples, so none is counted twice or left out.
-    """
-
-    def __init__(self, train: Examples, validation: Examples, epochs: int | None = None) -> None:
-        self.epochs = epochs  # stop here, whatever the model allows
-        self.parts = {"train": train, "validation": validation}
-        self.best: dict[str, Any] = {"loss": math.inf, "epoch": 0, "state": None}
-
-    def state_dict(self) -> dict[str, Any]:
-        return self.best
-
-    def load_state_dict(self, state: dict[str, Any]) -> None:
-        self.best = state
-
-    @torch.no_grad()
-    def _measure(self, model: Classifier) -> dict[str, float]:
-        found: dict[str, float] = {}
-        for part, examples in self.parts.items():
-            loss = right = count = 0.0
-            for x, y in examples.batches():
-                x, y = model.front(x.to(model.device)), y.to(model.device)
-                if not found and not count:
-                    found |= model.network.diagnostics(x)
-                loss += float(model.loss(x, y)) * len(y)
-                right += int((model.network(x).argmax(1) == y).sum())
-                count += len(y)
-            if count:
-                found |= {f"loss/{part}": loss / count, f"accuracy/{part}": right / count}
-        return found
+class Divergence(Callback):
+    """Makes an error of weights or a loss that are not finite. Lightning would only stop."""
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
-        model = cast(Classifier, module)
-        found = self._measure(model.eval())
-        model.train().record(found)
-        if not math.isfinite(found["loss/train"]):
+        with torch.no_grad():
+            self._check(float(sum(p.square().sum() for p in module.parameters())), trainer)
+
+    def on_train_end(self, trainer: Trainer, module: LightningModule) -> None:
+        self._check(float(trainer.callback_metrics.get("train_loss", 0)), trainer)
+
+    @staticmethod
+    def _check(value: float, trainer: Trainer) -> None:
+        if not math.isfinite(value):
             raise InputError(
                 f"Training diverged in epoch {trainer.current_epoch}. Lower model.learning_rate."
             )
-        stop = model.converged or trainer.current_epoch + 1 == self.epochs
-        if model.patience and "loss/validation" in found:
-            if found["loss/validation"] < self.best["loss"] - 1e-5:
-                state = {k: v.clone() for k, v in model.state_dict().items() if torch.is_tensor(v)}
-                self.best = {
-                    "loss": found["loss/validation"],
-                    "epoch": trainer.current_epoch,
-                    "state": state,
-                }
-            stop |= trainer.current_epoch - self.best["epoch"] >= model.patience
-        trainer.should_stop = trainer.strategy.reduce_boolean_decision(stop, all=False)
-
-    def on_train_end(self, trainer: Trainer, module: LightningModule) -> None:
-        if self.best["state"] is not None:
-            module.load_state_dict(self.best["state"], strict=False)
 
 
-class Recorder(Callback):
-    """Writes the curves, and a checkpoint to resume from at most every ``seconds``."""
+class BackToBest(EarlyStopping):
+    """Stops early, and goes back to the best weights.
 
-    def __init__(
-        self, board: Board, prefix: str, checkpoint: Path, seconds: float, sfreq: float
-    ) -> None:
-        self.board, self.prefix, self.sfreq = board, prefix, sfreq
-        self.checkpoint, self.seconds = checkpoint, seconds
+    They are kept in memory: ``ModelCheckpoint`` would write a file for most epochs of a small fit.
+    """
+
+    def __init__(self, patience: int) -> None:
+        super().__init__("val_loss", min_delta=1e-5, patience=patience, strict=False)
+        self.kept: dict[str, Any] = {"loss": math.inf, "weights": None}
 
     def state_dict(self) -> dict[str, Any]:
-        return {"size": self.board.size}
+        return super().state_dict() | {"kept": self.kept}
 
-    def load_state_dict(self, state: dict[str, Any]) -> None:
-        self.board.size = state["size"]
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        super().load_state_dict(state_dict)
+        self.kept = state_dict["kept"]
+
+    def _keep(self, module: LightningModule) -> None:
+        if (loss := float(self.best_score)) < self.kept["loss"]:
+            weights = {k: v.clone() for k, v in module.state_dict().items() if torch.is_tensor(v)}
+            self.kept = {"loss": loss, "weights": weights}
+
+    def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
+        super().on_validation_end(trainer, module)
+        self._keep(module)
+
+    def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
+        super().on_train_epoch_end(trainer, module)
+        self._keep(module)
+
+    def on_fit_end(self, trainer: Trainer, module: LightningModule) -> None:
+        if self.kept["weights"] is not None:
+            module.load_state_dict(self.kept["weights"], strict=False)
+
+
+class Resuming(Checkpoint):
+    """Writes a checkpoint at most every ``seconds``, and gives the logger the earlier epochs.
+
+    ``ModelCheckpoint`` saves by the clock only inside an epoch, from where a resumed run differs.
+    """
+
+    def __init__(self, path: Path, seconds: float) -> None:
+        self.path, self.seconds = path, seconds
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         self.due = time.monotonic() + self.seconds
-
-    def _draw_filters(self, model: Classifier, epoch: int) -> None:
-        for part in model.front.children():
-            if isinstance(part, Extractor) and not self.prefix:
-                from eegtorch.evaluation.figures import render
-
-                for exhibit in part.features.learned(self.sfreq):
-                    self.board.show(exhibit, render(exhibit), epoch)
+        if trainer.logger and trainer.is_global_zero:
+            batches = int(trainer.num_training_batches)
+            replay(trainer.logger, cast(Classifier, module).history, batches)
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
-        model, epoch = cast(Classifier, module), trainer.current_epoch
-        last = trainer.should_stop or epoch + 1 == model.epochs
+        last = trainer.should_stop or trainer.current_epoch + 1 == trainer.max_epochs
         due = trainer.strategy.reduce_boolean_decision(time.monotonic() >= self.due, all=False)
-        if trainer.is_global_zero:
-            self.board.scalars({self.prefix + k: v[-1] for k, v in model.history.items()}, epoch)
-            if last or (epoch + 1).bit_count() == 1:  # after 1, 2, 4, 8, ... epochs
-                self._draw_filters(model, epoch)
-            if last or due:
-                self.board.flush()
         if due and not last:  # a run that resumed from its last epoch would go on past it
             began = time.monotonic()
-            trainer.save_checkpoint(self.checkpoint, weights_only=False)
+            if isinstance(trainer.logger, TensorBoard):
+                trainer.logger.experiment.flush()
+            trainer.save_checkpoint(self.path, weights_only=False)
             now = time.monotonic()
             self.due = now + (self.seconds and max(self.seconds, 10 * (now - began)))
 
 
+class LearntFilters(Callback):
+    """Draws the filters in TensorBoard after 1, 2, 4, 8, ... epochs."""
+
+    def __init__(self, sfreq: float) -> None:
+        self.sfreq = sfreq
+
+    def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
+        board, epoch = trainer.logger, trainer.current_epoch
+        if (
+            isinstance(board, TensorBoard)
+            and trainer.is_global_zero
+            and (epoch + 1).bit_count() == 1
+        ):
+            from eegtorch.evaluation.figures import render
+
+            for exhibit in cast(Extractor, module.features).features.learned(self.sfreq):
+                board.show(exhibit, render(exhibit), epoch)
+
+
 class Ticker(Callback):
-    """Tells the progress bar of each epoch. The bar stays behind in the main process."""
+    """Tells the run's one progress bar of each epoch. The bar stays behind in the main process."""
 
     def __init__(self, tick: Callable[[int], None] | None) -> None:
         self.tick = tick

@@ -3,25 +3,24 @@
 import numpy as np
 
 from eegtorch.core.errors import InputError, listing
-from eegtorch.data.splits import Fold
-from eegtorch.training.plan import Plan
+from eegtorch.data.splits import Fold, Sampling, Split
 from eegtorch.training.table import Table
 
 
-def make_folds(table: Table, plan: Plan) -> list[Fold]:
+def make_folds(table: Table, split: Split, sampling: Sampling, seed: int) -> list[Fold]:
     """Only training gets augmented copies, and only testing gets flat and borderline windows."""
-    windows, seed = table.windows, plan.options.seed
+    windows = table.windows
     usable = (windows.amplitude > 0) & ~windows.borderline
     _require_every_class(table, np.flatnonzero(usable), table.corpus.name)
     originals = np.flatnonzero(windows.copy == 0)
     origin = windows.recording * (windows.position.max() + 1) + windows.position
     folds = []
-    for number, fold in enumerate(plan.split.make(table.corpus, windows[originals], seed)):
+    for number, fold in enumerate(split.make(table.corpus, windows[originals], seed)):
         rng = np.random.default_rng([seed, number, 2])
         train = np.flatnonzero(usable & np.isin(origin, origin[originals[fold.train]]))
         validation = originals[fold.validation][usable[originals[fold.validation]]]
         _require_every_class(table, train, f"The training part of fold {number}")
-        thinned = (plan.sampling.thin(rng, rows, windows.label) for rows in (train, validation))
+        thinned = (sampling.thin(rng, rows, windows.label) for rows in (train, validation))
         folds.append(Fold(next(thinned), next(thinned), originals[fold.test]))
     return folds
 

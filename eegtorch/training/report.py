@@ -1,4 +1,4 @@
-"""A run's report and its figures, which TensorBoard gets too."""
+"""A run's report and its figures, which its logger gets too."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -14,10 +14,11 @@ from eegtorch.evaluation import tables
 from eegtorch.evaluation.explanation import explain
 from eegtorch.evaluation.metrics import roc, scored_classes
 from eegtorch.evaluation.page import Page
+from eegtorch.features.scaling import Scaler
 from eegtorch.inference.pipeline import Pipeline
 from eegtorch.networks.base import Sample
-from eegtorch.training.board import Board
-from eegtorch.training.fitting import History, apply, some
+from eegtorch.training.fitting import History, apply
+from eegtorch.training.loggers import Logbook
 from eegtorch.training.results import Outcome
 from eegtorch.training.runs import Identity
 from eegtorch.training.table import Table
@@ -61,17 +62,20 @@ class Report:
             yield Curves(f"Training: {tables.title(group)}", "epoch", "", series)
 
     def _model_figures(self) -> Iterator[Exhibit]:
-        pipeline, member = self.pipeline, self.pipeline.first
+        pipeline, member, scaler = self.pipeline, self.pipeline.first, self.pipeline.first.scaler
+        if not isinstance(scaler, Scaler):  # signals have no named features to explain it by
+            return
         extractor = member.extractor or pipeline.extractor
         assert extractor is not None
-        examples = some(self.table.examples(self.train), _FIGURE_EXAMPLES)
+        examples = self.table.examples(self.train).some(_FIGURE_EXAMPLES)
         features = apply(member.extractor or torch.clone, examples)
 
         def predict(values: np.ndarray) -> np.ndarray:
             return member.network(member.scaler(torch.from_numpy(values))).exp().numpy()
 
-        yield from explain(predict, features.numpy(), extractor.names(pipeline.channels))
-        scaler = member.scaler
+        if extractor.features.feature_names:
+            names = extractor.names(pipeline.channels, pipeline.window)
+            yield from explain(predict, features.numpy(), names)
         yield from member.network.exhibits(
             Sample(
                 scaler(features), examples.labels, scaler.names, pipeline.classes, scaler.unscale
@@ -101,26 +105,34 @@ class Report:
         }
         return found or {"train/accuracy": self.history["accuracy/train"][-1]}
 
+    def _draw(self, page: Page) -> list[tuple[Exhibit, bytes | None, int]]:
+        """Returns what the logger is to show, with its image and its step."""
+        several = self.metrics["split"]["folds"] > 1 or len(self.pipeline.members) > 1
+        which, epochs = " (first fold, first member)" * several, len(self.history["loss/train"])
+        shown = [(exhibit, page.show(exhibit), 0) for exhibit in self._test_figures()]
+        if exhibits := list(self._model_figures()):
+            page.heading(f"The model{which}")
+        shown += [(exhibit, page.show(exhibit), epochs) for exhibit in exhibits]
+        page.heading(f"Training{which}")
+        for exhibit in self._curves():
+            page.show(exhibit)
+        return shown
+
     @torch.no_grad()
-    def write(self, folder: Path) -> None:
+    def write(self, folder: Path, logbook: Logbook, figures: bool) -> None:
         choices, metrics = self.identity.choices, self.metrics
         page = Page(f"{choices['model']} on {metrics['data']}")
-        board = Board(folder, "results")
         for caveat in tables.caveats(metrics):
             page.notice(caveat)
         page.paragraph(tables.protocol(metrics))
         for rows in tables.run_scores(metrics):
             page.table(rows)
-        several = metrics["split"]["folds"] > 1 or len(self.pipeline.members) > 1
-        which = " (first fold, first member)" if several else ""
-        for exhibit in self._test_figures():
-            board.show(exhibit, page.show(exhibit))
-        page.heading(f"The model{which}")
-        for exhibit in self._model_figures():
-            board.show(exhibit, page.show(exhibit), len(self.history["loss/train"]))
-        page.heading(f"Training{which}")
-        for exhibit in self._curves():
-            page.show(exhibit)
+        shown = self._draw(page) if figures else []
+        if not figures:
+            page.paragraph("No figures were drawn. Training with figures=true draws them.")
+        page.heading("The data, as it was understood")
+        for line in self.table.overview:
+            page.paragraph(line)
         page.heading("Settings")
         settings = choices | self.identity.settings
         page.table([["setting", "value"], *([key, str(value)] for key, value in settings.items())])
@@ -128,5 +140,4 @@ class Report:
         # TensorBoard shows the first few by name, which the prefix leaves to the choices.
         details = {f"settings/{key}": value for key, value in self.identity.settings.items()}
         facts = {"seed": metrics["seed"], "simulated": metrics["simulated"]}
-        board.hyperparameters(choices | facts | details, self._scores())
-        board.flush()
+        logbook.results(folder, choices | facts | details, self._scores(), shown)

@@ -12,9 +12,9 @@ from eegtorch import __version__
 from eegtorch.core.storage import write_table
 from eegtorch.data.splits import Fold
 from eegtorch.evaluation import metrics, scoring
+from eegtorch.evaluation.detection import Detection
 from eegtorch.inference.pipeline import Pipeline
 from eegtorch.training.fitting import probabilities
-from eegtorch.training.plan import Plan
 from eegtorch.training.runs import FORMAT_VERSION
 from eegtorch.training.table import Table
 
@@ -37,9 +37,9 @@ class Outcome:
         return Outcome(rows[order], fold[order], p[order])
 
     @staticmethod
-    def of(pipeline: Pipeline, table: Table, rows: np.ndarray, fold: int) -> "Outcome":
+    def of(pipeline: Pipeline, table: Table, rows: np.ndarray, fold: int, device: str) -> "Outcome":
         none = np.empty((0, len(pipeline.classes)), np.float32)
-        p = probabilities(pipeline, table, rows) if len(rows) else none
+        p = probabilities(pipeline, table, rows, device) if len(rows) else none
         return Outcome(rows, np.full(len(rows), fold), p)
 
 
@@ -57,15 +57,14 @@ def _class_scores(outcome: Outcome, table: Table, intervals: bool) -> dict[str, 
     return found
 
 
-def _event_scores(outcome: Outcome, table: Table, plan: Plan) -> dict[str, Any]:
-    """Events need all the windows of a recording, which a split by window does not give."""
-    if not (table.corpus.annotated and len(outcome.rows)) or plan.split.by == "window":
+def _event_scores(outcome: Outcome, table: Table, detection: Detection) -> dict[str, Any]:
+    if not (table.corpus.annotated and len(outcome.rows)):
         return {}
     windows, front, comparisons = table.windows[outcome.rows], table.preprocessor, []
     recordings, firsts = np.unique(windows.recording, return_index=True)
     for index, rows in zip(recordings, np.split(np.arange(len(windows)), firsts[1:]), strict=True):
         sizes = front.window / front.sfreq, table.stride / front.sfreq
-        found = plan.detection.events(windows.start_s[rows], outcome.p[rows, -1], *sizes)
+        found = detection.events(windows.start_s[rows], outcome.p[rows, -1], *sizes)
         subject = table.corpus.entries[index].subject or ""
         comparisons.append(
             scoring.Comparison(table.events[index], found, table.durations[index], subject)
@@ -73,22 +72,31 @@ def _event_scores(outcome: Outcome, table: Table, plan: Plan) -> dict[str, Any]:
     return scoring.score(comparisons)
 
 
-def summarise(
-    test: Outcome, validation: Outcome, table: Table, folds: list[Fold], plan: Plan
+def scores(
+    test: Outcome, validation: Outcome, table: Table, unit: str, detection: Detection
 ) -> dict[str, Any]:
-    """The content of ``metrics.json``."""
-    originals = table.windows[table.windows.copy == 0]
-    packages = ("torch", "pytorch-lightning", "ptwt", "numpy")
+    """The first half of ``metrics.json``. ``unit`` is what the split keeps together."""
     return {
         "format_version": FORMAT_VERSION,
         "classes": table.corpus.classes,
         **_class_scores(test, table, intervals=True),
-        **_event_scores(test, table, plan),
+        # Events need all the windows of a recording, which a split by window does not give.
+        **(_event_scores(test, table, detection) if unit != "window" else {}),
         "validation": _class_scores(validation, table, intervals=False),
+    }
+
+
+def provenance(
+    table: Table, folds: list[Fold], unit: str, refit: bool, seed: int, device: str
+) -> dict[str, Any]:
+    """The second half: what the scores came from."""
+    originals = table.windows[table.windows.copy == 0]
+    packages = ("torch", "pytorch-lightning", "ptwt", "numpy")
+    return {
         "split": {
-            "by": plan.split.unit(table.corpus),
+            "by": unit,
             "folds": len(folds),
-            "refit": plan.options.refits,
+            "refit": refit,
             "train_windows": [len(fold.train) for fold in folds],
             "validation_windows": [len(fold.validation) for fold in folds],
         },
@@ -101,7 +109,9 @@ def summarise(
         "data": table.corpus.name,
         "data_digest": table.corpus.digest,
         "simulated": table.simulated,
-        "seed": plan.options.seed,
+        "overview": table.overview,
+        "seed": seed,
+        "device": device,
         "versions": {
             "eegtorch": __version__,
             "python": platform.python_version(),

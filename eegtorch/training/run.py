@@ -1,21 +1,23 @@
 """Training and evaluating one configuration. Started again, it goes on where it stopped."""
 
 import json
+import math
 from typing import Any
 
+from eegtorch.core.blueprint import imported
 from eegtorch.core.errors import note
 from eegtorch.core.progress import bar
 from eegtorch.core.storage import remove_partials, to_json, write_text
 from eegtorch.data.splits import Fold
 from eegtorch.inference import checkpoint
-from eegtorch.training import lightning
 from eegtorch.training.fitting import FoldFitter
 from eegtorch.training.folds import make_folds
+from eegtorch.training.lightning import surroundings
 from eegtorch.training.plan import Plan
 from eegtorch.training.report import Report
-from eegtorch.training.results import Outcome, summarise, write_predictions
+from eegtorch.training.results import Outcome, provenance, scores, write_predictions
 from eegtorch.training.runs import Identity, RunFolder
-from eegtorch.training.table import Table, tabulate
+from eegtorch.training.table import Announce, Table, tabulate
 
 
 def _fit_folds(plan: Plan, table: Table, folds: list[Fold], folder: RunFolder) -> None:
@@ -31,43 +33,59 @@ def _fit_folds(plan: Plan, table: Table, folds: list[Fold], folder: RunFolder) -
                 if not (place / "model.ckpt").exists():
                     if any(scratch.rglob("*.ckpt")):
                         note(f"Resuming from {scratch}.")
-                    FoldFitter(plan, table, folds[number], number, place, scratch, report).run()
+                    what = (plan.recipe, plan.runner, table, folds[number], number)
+                    try:
+                        fitted = FoldFitter(*what, plan.logbook, place, scratch, report).run()
+                    finally:
+                        if place != folder.path:
+                            plan.logbook.close(place)
+                    write_text(place / "history.json", to_json(fitted[1]))
+                    checkpoint.save(fitted[0], place / "model.ckpt")
             report(1)
 
 
 def _evaluate(
     plan: Plan, table: Table, folds: list[Fold], folder: RunFolder, identity: Identity
 ) -> None:
-    tests, validations = [], []
+    recipe, device, tests, validations = plan.recipe, plan.runner.compute.device, [], []
     for number, fold in reversed(list(enumerate(folds))):  # so that the first fold's model stays
         place = folder.fold(number, len(folds))
-        pipeline = checkpoint.load(place)
+        pipeline = checkpoint.load(place, imported)
         test_rows = fold.test if plan.options.test else fold.test[:0]
-        unseen = fold.validation[:0] if plan.options.refits else fold.validation
-        tests.append(Outcome.of(pipeline, table, test_rows, number))
-        validations.append(Outcome.of(pipeline, table, unseen, number))
-    test = Outcome.pool(tests)
-    metrics = summarise(test, Outcome.pool(validations), table, folds, plan)
-    history = json.loads((place / "history.json").read_text())[0]
+        unseen = fold.validation[:0] if recipe.refit else fold.validation
+        tests.append(Outcome.of(pipeline, table, test_rows, number, device))
+        validations.append(Outcome.of(pipeline, table, unseen, number, device))
+    test, unit = Outcome.pool(tests), plan.split.unit(table.corpus)
+    metrics = scores(test, Outcome.pool(validations), table, unit, recipe.detection)
+    metrics |= provenance(table, folds, unit, recipe.refit, recipe.seed, device)
+    curves = json.loads((place / "history.json").read_text())[0]
+    history = {k: [math.nan if v is None else v for v in curve] for k, curve in curves.items()}
     remove_partials(folder.path)
     write_predictions(folder.path / "predictions.csv", test, table)
-    Report(identity, metrics, table, test, pipeline, folds[0].train, history).write(folder.path)
+    figures = plan.options.figures is True or (plan.options.figures == "first" and not recipe.seed)
+    report = Report(identity, metrics, table, test, pipeline, folds[0].train, history)
+    report.write(folder.path, plan.logbook, figures)
     write_text(folder.path / "metrics.json", to_json(metrics))
     folder.tidy()
 
 
-def run(plan: Plan, identity: Identity, folder: RunFolder) -> dict[str, Any] | None:
+def run(
+    plan: Plan, identity: Identity, folder: RunFolder, announce: Announce
+) -> dict[str, Any] | None:
     """Returns the content of ``metrics.json``, or None while other jobs owe their folds."""
-    corpus = plan.load()
+    corpus, compute = plan.load(), plan.runner.compute
     folder.claim(identity, corpus.digest, plan.options.overwrite)
     if folder.finished:
         note(f"Already finished: {folder.path} (overwrite=true trains it again).")
         return folder.read("metrics.json")
-    table = tabulate(corpus, plan)
-    folds = make_folds(table, plan)
-    _fit_folds(plan, table, folds, folder)
-    with folder.lock("run"), lightning.surroundings(plan.compute):
-        models = (folder.fold(number, len(folds)) / "model.ckpt" for number in range(len(folds)))
-        if not folder.finished and all(model.exists() for model in models):
-            _evaluate(plan, table, folds, folder, identity)
+    table = tabulate(corpus, plan.cutting, plan.extractor, compute.device, announce)
+    folds = make_folds(table, plan.split, plan.recipe.sampling, plan.recipe.seed)
+    try:
+        _fit_folds(plan, table, folds, folder)
+        with folder.lock("run"), surroundings(compute.threads):
+            models = (folder.fold(k, len(folds)) / "model.ckpt" for k in range(len(folds)))
+            if not folder.finished and all(model.exists() for model in models):
+                _evaluate(plan, table, folds, folder, identity)
+    finally:
+        plan.logbook.close(folder.path)
     return folder.read("metrics.json")

@@ -3,7 +3,7 @@
 import json
 import shutil
 from contextlib import AbstractContextManager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,13 @@ _OUTPUTS = (
     *(
         f"{where}{name}"
         for where in ("", "fold_*/")
-        for name in ("model.ckpt", "history.json", "events.out.tfevents.*")
+        for name in (
+            "model.ckpt",
+            "history.json",
+            "events.out.tfevents.*",
+            "metrics.csv",
+            "member_*/metrics.csv",
+        )
     ),
     "checkpoints/fold_*/**/*.ckpt",
 )
@@ -29,9 +35,19 @@ _NEUTRAL = (
     "split.fold",
     "trainer.checkpoint_seconds",
     "data.download",
+    "figures",
+    "logger",
     "cluster",
     "hydra",
 )
+# Settings that the first release did not have. At these values they are no part of a run's
+# identity, so that its finished runs keep their folders.
+_ADDED = {
+    "data.seizure_words": None,
+    "data.times": None,
+    "trainer.max_epochs": None,
+    "trainer.fast_dev_run": False,
+}
 
 
 def key_of(override: str) -> str:
@@ -43,6 +59,15 @@ def affects_result(key: str) -> bool:
     return not any(key == name or key.startswith((f"{name}.", f"{name}/")) for name in _NEUTRAL)
 
 
+def identifying(settings: dict[str, Any]) -> dict[str, Any]:
+    """Of all settings, under their dotted names, those that make a run what it is."""
+    return {
+        key: value
+        for key, value in settings.items()
+        if affects_result(key) and not (key in _ADDED and value == _ADDED[key])
+    }
+
+
 @dataclass(frozen=True)
 class Identity:
     """
@@ -51,12 +76,19 @@ class Identity:
         choices: The option taken from each config group.
         overrides: What the user typed.
         config: The whole resolved config.
+        sources: A digest of each Python file of the user's that the config names.
     """
 
     settings: dict[str, Any]
     choices: dict[str, str]
     overrides: list[str]
     config: dict[str, Any]
+    sources: dict[str, str] = field(default_factory=dict)
+
+    def differences(self, record: dict[str, Any]) -> list[str]:
+        """The settings of a ``run.json`` that are not these. An absent one counts as null."""
+        old, new = record["settings"], json.loads(to_json(self.settings))
+        return [f"{key}={old.get(key)}" for key in old | new if old.get(key) != new.get(key)]
 
 
 @dataclass(frozen=True)
@@ -100,15 +132,19 @@ class RunFolder:
         trained = any(path.suffix == ".ckpt" for path in self._outputs())
         if (self.path / "failure.json").exists() and not trained:
             return None  # a mistake that the user has mended, with nothing to lose
-        old, new = earlier["settings"], json.loads(to_json(identity.settings))
-        if changed := [key for key in old | new if old.get(key) != new.get(key)]:
-            shown = listing((f"{key}={old.get(key)}" for key in changed), 3)
-            return f"a run of another configuration ({shown})"
+        if changed := identity.differences(earlier):
+            return f"a run of another configuration ({listing(changed, 3)})"
+        if edited := [
+            m
+            for m, old in earlier.get("sources", {}).items()
+            if identity.sources.get(m, old) != old
+        ]:
+            return f"a run from before {listing(edited)} was edited"
         return "a run on other data" if earlier["data_digest"] != data_digest else None
 
     def holds(self, identity: Identity) -> bool:
         earlier = self.read("run.json")
-        return bool(earlier) and earlier["settings"] == json.loads(to_json(identity.settings))
+        return bool(earlier) and not identity.differences(earlier)
 
     def claim(self, identity: Identity, data_digest: str, overwrite: bool) -> None:
         """Take the folder for this run, keeping whatever an earlier try of it left."""

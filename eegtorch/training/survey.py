@@ -2,22 +2,28 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from eegtorch.core.errors import InputError, listing, warn
+from eegtorch.core.settings import Positive, Settings
 from eegtorch.data.corpus import Corpus
+from eegtorch.data.windows import Windowing
 from eegtorch.features.filters import resampler
-from eegtorch.features.preprocessing import Preprocessor
+from eegtorch.features.preprocessing import Montage, Preprocessor
 from eegtorch.io import montage
-from eegtorch.io.recording import Recording
-from eegtorch.training.plan import Plan, Preprocessing
+from eegtorch.io.recording import Rate, Recording
 
 
-def _header(recording: Recording) -> Recording:
-    """The recording without its samples, which a text file would keep in memory."""
-    return replace(recording, fetch=lambda rows, start, stop: np.empty((len(rows), 0)))
+@dataclass(frozen=True)
+class Preprocessing(Settings):
+    """``Preprocessor``'s settings. The corpus decides a rate or channels of None."""
+
+    sfreq: Rate | None = None
+    channels: Sequence[str] | None = None
+    montage: Montage | None = None
+    highpass: Positive | None = None
+    lowpass: Positive | None = None
+    notch: Sequence[Positive] | None = ()
 
 
 def _offered(recording: Recording, settings: Preprocessing) -> list[str]:
@@ -27,18 +33,20 @@ def _offered(recording: Recording, settings: Preprocessing) -> list[str]:
     return montage.bipolar_channels(chosen)
 
 
-def _channels(headers: Sequence[Recording], plan: Plan) -> tuple[list[str], bool]:
+def _channels(
+    headers: Sequence[Recording], settings: Preprocessing, pooled: bool
+) -> tuple[list[str], bool]:
     """The channels that all recordings have, and whether those are real names."""
     named = list({tuple(h.channels): h for h in headers if h.named}.values())
-    offers = [_offered(header, plan.preprocessing) for header in named or headers[:1]]
-    if plan.preprocessing.channels or not named:
-        return offers[0], bool(named or plan.preprocessing.channels)
+    offers = [_offered(header, settings) for header in named or headers[:1]]
+    if settings.channels or not named:
+        return offers[0], bool(named or settings.channels)
     lacking = {name for h in named for name in montage.missing_channels(h, offers[0])}
     if common := [name for name in offers[0] if name not in lacking]:
         if lacking:
             warn(f"Left out {listing(sorted(lacking), 8)}, which some recordings lack.")
         return common, True
-    if plan.extractor.pool:
+    if pooled:
         return offers[0], True
     if all(len(offer) == 1 for offer in offers):
         warn("Each recording has one channel, and their names differ; taking them as the same.")
@@ -50,16 +58,17 @@ def _channels(headers: Sequence[Recording], plan: Plan) -> tuple[list[str], bool
     )
 
 
-def survey(corpus: Corpus, plan: Plan) -> Preprocessor:
-    settings, headers = plan.preprocessing, [_header(entry.open()) for entry in corpus.entries]
-    channels, named = _channels(headers, plan)
-    pooled = bool(plan.extractor.pool)
+def survey(
+    corpus: Corpus, windowing: Windowing, settings: Preprocessing, pooled: bool
+) -> Preprocessor:
+    """``pooled`` says that the features are pooled over channels, so that any will do."""
+    channels, named = _channels(headers := corpus.headers, settings, pooled)
     choice = (channels, named, pooled, settings.montage)
     selector = Preprocessor(1, 1, *choice)  # the rate and window are not known yet
     sources = [selector.select(header).source for header in headers]
     sfreq = settings.sfreq or Counter(source.sfreq for source in sources).most_common(1)[0][0]
     lengths = [resampler(source.sfreq, sfreq).length(source.samples) for source in sources]
-    window = plan.windowing.length(sfreq, max(1, min(lengths)))
+    window = windowing.length(sfreq, max(1, min(lengths)))
     if window > max(lengths):
         raise InputError(
             f"A window of {window} samples is longer than every recording; the longest has "

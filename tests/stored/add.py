@@ -24,6 +24,7 @@ EXTRAS = {
     "logreg": "experiment=detector data.window=256 preprocess.sfreq=null preprocess.highpass=2",
     "lvq": "features=jahankhani ensemble=positions ensemble.members=2",
     "moe_grad": "features=burg features.points=32 calibrate=true",
+    "network": "+model.arguments.width=4 model.epochs=5",
     "rbf": "features=music features.points=32 model.centres=4",
     "rbf_grad": "features=scattering features.octaves=2",
     "svm": "features=signal preprocess.normalise=zscore",

@@ -1,0 +1,1 @@
+# Add any of Lightning's with +callbacks.NAME._target_=CLASS.

@@ -1,0 +1,2 @@
+# The samples themselves, for model=network.
+_target_: eegtorch.features.raw.Raw

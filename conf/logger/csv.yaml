@@ -1,0 +1,2 @@
+# metrics.csv in the run's folder.
+_target_: pytorch_lightning.loggers.CSVLogger

@@ -1,0 +1,1 @@
+# No curves but those of history.json and the report.

@@ -1,0 +1,2 @@
+# Event files in the run's folder.
+_target_: eegtorch.training.loggers.TensorBoard

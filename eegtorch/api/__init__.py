@@ -1,0 +1,1 @@
+"""The library on top of the configs: train, the DataModule and the scikit-learn estimators."""

@@ -1,0 +1,94 @@
+"""Any ``data=`` config as a LightningDataModule."""
+
+from functools import cached_property
+from typing import Any
+
+from torch.utils.data import DataLoader
+
+from eegtorch.core.errors import InputError, warn
+from eegtorch.core.settings import Count, Natural, checked
+from eegtorch.data.module import Batch, WindowDataModule
+from eegtorch.evaluation.tables import LEAKS
+from eegtorch.sweeps.build import make_plan
+from eegtorch.sweeps.config import as_overrides, resolve
+from eegtorch.training.folds import make_folds
+from eegtorch.training.table import Table, tabulate
+
+
+class DataModule(WindowDataModule):
+    """Windows (batch, channels, time) in µV and their labels, split as the train command does.
+
+    The windows are cut once, into the cache on disk, and read from there in batches.
+
+    Args:
+        name: A choice of ``data=``.
+        overrides: Any others of the command, such as 'preprocess.highpass=1' or 'split=cv10'.
+        fold: Which one, where the split has several.
+        settings: Keys of ``data.``, such as ``path`` and ``window``; also ``seed`` and ``split``.
+
+    Example:
+        data = eegtorch.DataModule("manifest", path="my_eeg/all.csv", window="4s", seed=1)
+    """
+
+    @checked
+    def __init__(
+        self,
+        name: str = "simulated",
+        *overrides: Any,
+        batch_size: Count | None = 64,
+        num_workers: Natural = 0,
+        fold: Natural | None = None,
+        **settings: Any,
+    ) -> None:
+        keys = {k if k in ("seed", "split") else f"data.{k}": v for k, v in settings.items()}
+        words = [f"data={name}", *overrides, *as_overrides(keys)]
+        # The windows are what the network of a run would get.
+        config = resolve([*words, "features=raw", "model=network", "pool=[]"])
+        self._plan = make_plan(config)
+        super().__init__({}, batch_size, self._plan.recipe.seed, num_workers=num_workers)
+        self.fold = self._plan.split.fold or 0 if fold is None else fold
+
+    @cached_property
+    def _table(self) -> Table:
+        return tabulate(self._plan.load(), self._plan.cutting, self._plan.extractor)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process finds the table in the cache."""
+        return {key: value for key, value in vars(self).items() if key != "_table"}
+
+    @property
+    def classes(self) -> list[str]:
+        """Their positions are the labels. The seizure class is last."""
+        return self._table.corpus.classes
+
+    @property
+    def channels(self) -> list[str]:
+        return self._table.preprocessor.channels
+
+    @property
+    def window(self) -> int:
+        return self._table.preprocessor.window
+
+    @property
+    def sfreq(self) -> float:
+        return self._table.preprocessor.sfreq
+
+    @property
+    def overview(self) -> list[str]:
+        """What was understood of the data, and what was left out."""
+        return self._table.overview
+
+    def setup(self, stage: str | None = None) -> None:
+        if self.parts:
+            return
+        plan, table = self._plan, self._table
+        folds = make_folds(table, plan.split, plan.recipe.sampling, plan.recipe.seed)
+        if self.fold >= len(folds):
+            raise InputError(f"fold={self.fold}, but the folds are 0 to {len(folds) - 1}.")
+        if plan.split.by == "window":
+            warn(LEAKS)
+        self.parts = {name: table.examples(rows) for name, rows in vars(folds[self.fold]).items()}
+
+    def loader(self, part: str) -> DataLoader[Batch]:
+        self.setup()
+        return super().loader(part)

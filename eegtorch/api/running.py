@@ -1,0 +1,46 @@
+"""The train command as a function."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from eegtorch.core.blueprint import imported
+from eegtorch.core.errors import InputError
+from eegtorch.inference.checkpoint import load
+from eegtorch.inference.pipeline import Pipeline
+from eegtorch.sweeps import launch
+from eegtorch.sweeps.config import compose, identify, prepare
+from eegtorch.training.runs import RunFolder, key_of
+
+
+@dataclass(frozen=True)
+class Run:
+    """``metrics`` is the content of ``metrics.json``, or None while other jobs owe their folds."""
+
+    folder: Path
+    metrics: Any = field(repr=False)
+
+    @cached_property
+    def model(self) -> Pipeline:
+        """What ``eegtorch.load`` gives. With several folds, load one from ``fold_<k>``."""
+        return load(self.folder, imported)
+
+
+def train(*overrides: str) -> Run:
+    """Train and evaluate one configuration, as ``eegtorch train`` does.
+
+    A finished run is returned as it is, and an unfinished one goes on.
+
+    Example:
+        run = eegtorch.train("model=lvq", "data=bonn_AE", "seed=1")
+        run.metrics["window"]["accuracy"]
+    """
+    for override in overrides:
+        if not isinstance(override, str):
+            raise InputError(f"Give each override as text, such as 'seed=1'; got {override!r}.")
+        if override.startswith("-") or key_of(override) in ("cluster", "study"):
+            raise InputError(f"{override} is for sweeps. Call train in a loop, or use the command.")
+    config = compose(prepare(overrides))
+    folder = RunFolder(Path(config.hydra.run.dir))
+    return Run(folder.path.absolute(), launch.train(identify(config, config.hydra), folder))

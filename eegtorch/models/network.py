@@ -1,0 +1,84 @@
+"""Any ``nn.Module`` that maps signals to logits, such as braindecode's, by gradient descent."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+from torch import Tensor, nn
+
+from eegtorch.core.blueprint import construct, module_class
+from eegtorch.core.errors import InputError, describe
+from eegtorch.models.gradient import GradientClassifier
+from eegtorch.networks.external import External
+
+
+class NeuralNetwork(GradientClassifier):
+    """With no ``features``, it takes signals (batch, channels, time) and scales them.
+
+    Args:
+        network: A module, its class, or the dotted name of that. A class is made when the data is
+            known, with those of ``n_chans``, ``n_times``, ``n_outputs`` and ``sfreq`` that its
+            constructor names.
+        arguments: More arguments for the constructor.
+    """
+
+    takes_signals = True
+
+    def __init__(
+        self,
+        network: str | type | nn.Module = "eegtorch.networks.convolutional.SmallCNN",
+        arguments: Mapping[str, Any] | None = None,
+        **training: Any,
+    ) -> None:
+        usual: dict[str, Any] = {"epochs": 50, "learning_rate": 0.003, "batch_size": 64}
+        super().__init__(**usual | training)
+        self.arguments = dict(arguments or {})
+        self._given = (network,)  # in a tuple, so that a module's weights are stored only once
+        if isinstance(network, nn.Module) and self.arguments:
+            raise InputError("NeuralNetwork: arguments are for a class, and this module is made.")
+
+    def check(self) -> None:
+        if not isinstance(self._given[0], nn.Module):
+            self._arguments(module_class(self._given[0]), (1, 1), classes=2, sfreq=1.0)
+
+    def _arguments(
+        self, kind: type[nn.Module], shape: tuple[int, ...], classes: int, sfreq: float | None
+    ) -> dict[str, Any]:
+        signature = inspect.signature(kind)
+        facts = {"n_chans": shape[0], "n_times": shape[-1], "n_outputs": classes, "sfreq": sfreq}
+        named = {k: v for k, v in facts.items() if k in signature.parameters and v is not None}
+        try:
+            signature.bind(**named | self.arguments)
+        except TypeError as error:
+            raise InputError(
+                f"{kind.__name__}: {error}. Its arguments are {', '.join(signature.parameters)}; "
+                "give one with +model.arguments.NAME=VALUE, or in Python with arguments=."
+            ) from None
+        return named | self.arguments
+
+    def build(self, x: Tensor, y: Tensor, classes: int) -> External:
+        (given,), shape = self._given, tuple(x.shape[1:]) if x.ndim > 2 else (1, x.shape[1])
+        if isinstance(given, nn.Module):
+            return External(given, classes)
+        sfreq = getattr(getattr(self.trainer, "datamodule", None), "sfreq", None)
+        arguments = self._arguments(kind := module_class(given), shape, classes, sfreq)
+        try:
+            network = External(construct(given, arguments), classes)
+            network.eval()(x[:2])  # which also gives lazy layers their shapes
+        except InputError:
+            raise
+        except (RuntimeError, ValueError, TypeError, AssertionError) as error:
+            raise InputError(
+                f"{kind.__name__} fails for inputs of (batch, {shape[0]}, {shape[-1]}): "
+                f"{describe(error)}"
+            ) from error
+        return network
+
+    def get_extra_state(self) -> dict[str, Any]:
+        classes = self.network.classes if hasattr(self, "network") else None
+        return super().get_extra_state() | {"classes": classes}
+
+    def _rebuild(self, name: str, state: dict[str, Any]) -> nn.Module:
+        if name == "network" and isinstance(self._given[0], nn.Module):
+            return External(self._given[0], state["classes"]).to(self.device)
+        return super()._rebuild(name, state)
