@@ -64,17 +64,17 @@ def _predict_file(
 
 
 def _predict(options: Namespace) -> int:
-    import torch
-
+    from eegtorch.core.devices import choose
     from eegtorch.evaluation.detection import Detection
     from eegtorch.inference.checkpoint import load
     from eegtorch.inference.outputs import destinations
 
     detection = {key: value for key in _DETECTION if (value := getattr(options, key)) is not None}
     Detection(**detection), read_options(options)  # a bad option fails once, not for each file
-    if options.device == "cuda" and not torch.cuda.is_available():
-        raise InputError("--device cuda: torch finds no CUDA GPU. Leave the option out.")
-    model = load(options.model, options.trust).to(options.device)
+    device = choose(options.device, remedy="--device cpu asks for the CPU.")
+    if options.device != "cpu":
+        note(f"Device: {device}")
+    model = load(options.model, options.trust).to(device.name)
     failed: list[Path] = []
     jobs: list[tuple[Path, Outputs]] = []
     for path in dict.fromkeys(Path(word).expanduser() for word in options.words):
@@ -140,7 +140,7 @@ def register(commands: Any) -> None:
             metavar="X",
             help=f"{meaning} (default: the model's)",
         )
-    add("--device", choices=("cpu", "cuda"), default="cpu")
+    add("--device", choices=("cpu", "cuda", "mps", "auto"), default="cpu", help="default: cpu")
 
     command = commands.add_parser("export", help="write a model as an ONNX or torch.export graph")
     command.set_defaults(run=_export)

@@ -75,7 +75,7 @@ class Stored(LightningModule):
     def set_extra_state(self, state: dict[str, Any]) -> None:
         """The blueprints were used before the tensors were loaded."""
 
-    def _load_from_state_dict(self, state: Any, prefix: str, *more: Any) -> None:  # type: ignore[override]
+    def _load_from_state_dict(self, state: Any, prefix: str, *more: Any) -> None:
         extra = state.get(f"{prefix}_extra_state", {})
         for name in extra.get("blueprints", {}).keys() & self.parts:
             part, saved = getattr(self, name, None), _shapes(state, f"{prefix}{name}.")

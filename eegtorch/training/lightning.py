@@ -143,8 +143,8 @@ class Runner:
         compute, theirs = self.compute, self.make_callbacks()
         spawn = "ddp_spawn_find_unused_parameters_true"  # as anyone's network may have some
         arguments: dict[str, Any] = {
-            "accelerator": compute.device,
-            "devices": compute.devices,
+            "accelerator": compute.chosen.kind,
+            "devices": compute.chosen.indices or compute.devices,
             "strategy": spawn if compute.strategy == "ddp" else "auto",
             "precision": compute.precision if model.distributable else 32,
         }
@@ -159,11 +159,8 @@ class Runner:
         }
         for name, kind in kinds.items():
             arguments[f"enable_{name}"] = any(isinstance(callback, kind) for callback in theirs)
-        trainer = _trainer(
-            **arguments | {"default_root_dir": folder} | dict(compute.arguments),
-            callbacks=theirs,
-            logger=logger or False,
-        )
+        arguments |= {"default_root_dir": folder, **compute.arguments}
+        trainer = _trainer(**arguments, callbacks=theirs, logger=logger or False)
         trainer.callbacks += ours  # last, so that a checkpoint for resuming has the others' state
         return trainer
 

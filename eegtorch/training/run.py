@@ -47,17 +47,17 @@ def _fit_folds(plan: Plan, table: Table, folds: list[Fold], folder: RunFolder) -
 def _evaluate(
     plan: Plan, table: Table, folds: list[Fold], folder: RunFolder, identity: Identity
 ) -> None:
-    recipe, device, tests, validations = plan.recipe, plan.runner.compute.device, [], []
+    recipe, compute, tests, validations = plan.recipe, plan.runner.compute, [], []
     for number, fold in reversed(list(enumerate(folds))):  # so that the first fold's model stays
         place = folder.fold(number, len(folds))
         pipeline = checkpoint.load(place, imported)
         test_rows = fold.test if plan.options.test else fold.test[:0]
         unseen = fold.validation[:0] if recipe.refit else fold.validation
-        tests.append(Outcome.of(pipeline, table, test_rows, number, device))
-        validations.append(Outcome.of(pipeline, table, unseen, number, device))
+        tests.append(Outcome.of(pipeline, table, test_rows, number, compute.device))
+        validations.append(Outcome.of(pipeline, table, unseen, number, compute.device))
     test, unit = Outcome.pool(tests), plan.split.unit(table.corpus)
     metrics = scores(test, Outcome.pool(validations), table, unit, recipe.detection)
-    metrics |= provenance(table, folds, unit, recipe.refit, recipe.seed, device)
+    metrics |= provenance(table, folds, unit, recipe.refit, recipe.seed, compute.chosen.kind)
     curves = json.loads((place / "history.json").read_text())[0]
     history = {k: [math.nan if v is None else v for v in curve] for k, curve in curves.items()}
     remove_partials(folder.path)
@@ -78,6 +78,7 @@ def run(
     if folder.finished:
         note(f"Already finished: {folder.path} (overwrite=true trains it again).")
         return folder.read("metrics.json")
+    announce([f"Device: {compute.chosen}"])
     table = tabulate(corpus, plan.cutting, plan.extractor, compute.device, announce)
     folds = make_folds(table, plan.split, plan.recipe.sampling, plan.recipe.seed)
     try:

@@ -34,6 +34,7 @@ _NEUTRAL = (
     "overwrite",
     "split.fold",
     "trainer.checkpoint_seconds",
+    "trainer.first_gpu",
     "data.download",
     "figures",
     "logger",
