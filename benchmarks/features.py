@@ -1,7 +1,17 @@
-"""Features against PyWavelets, ptwt, statsmodels and spectrum: python benchmarks/features.py"""
+"""Features against their peers, and their memory: python benchmarks/features.py [PEER_PYTHON]
 
-from collections.abc import Callable
+aeon pins older libraries than eegtorch uses, so it and kymatio may live in an environment of their
+own, whose Python is the argument. kymatio needs torch there. Memory is measured on Linux only.
+"""
+
+import ctypes
+import re
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import ptwt
@@ -18,8 +28,10 @@ from eegtorch.evaluation.tables import aligned
 from eegtorch.features.spectra import Burg, Music
 from eegtorch.sweeps.build import make_plan
 from eegtorch.sweeps.config import compose, identify
+from eegtorch.sweeps.groups import options
 
-SHAPES = [(8000, 256), (4000, 512), (500, 4096)]
+SHAPES = [(1000, 2048), (487, 4097), (2873, 695), (8000, 256)]
+Row = list[str]
 
 
 def with_numpy(x: np.ndarray) -> np.ndarray:
@@ -87,44 +99,86 @@ def music_loop(x: np.ndarray) -> list[np.ndarray]:
     return [spectrum.music(row, 21, NSIG=8, NFFT=128)[0] for row in x]
 
 
-def main() -> None:
-    rows = [["task", "peer", "shape", "threads", "ours, ms", "peer, ms", "ratio"]]
+def swt(x: np.ndarray) -> list[np.ndarray]:
+    """It takes only multiples of 2**level, so it is spared the rest of an odd window."""
+    return pywt.swt(x[:, : x.shape[1] // 64 * 64], "db2", 6, trim_approx=True)
 
-    def compare(task: str, x: Tensor, ours: Callable, peers: dict[str, Callable]) -> None:
-        own, *others = race(partial(ours, x), *peers.values())
-        shape, threads = f"{len(x)} × {x.shape[1]}", str(torch.get_num_threads())
-        for peer, other in zip(peers, others, strict=True):
-            rows.append(
-                [
-                    task,
-                    peer,
-                    shape,
-                    threads,
-                    f"{1e3 * own:.1f}",
-                    f"{1e3 * other:.0f}",
-                    f"{other / own:.1f}",
-                ]
-            )
 
-    torch.manual_seed(0)
+@contextmanager
+def outside(interpreter: str, name: str, x: Tensor) -> Iterator[Callable[[], object]]:
+    """A peer in another process, which transforms noise of this shape once for each call."""
+    script = Path(__file__).with_name("features_peer.py")
+    command = [interpreter, script, name, *map(str, (*x.shape, torch.get_num_threads()))]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
+    ) as peer:
+
+        def call() -> None:
+            peer.stdin.write(b"\n")
+            if not peer.stdout.readline():
+                sys.exit(f"{name} failed. Give a Python that has aeon, kymatio and torch.")
+
+        yield call
+
+
+def compare(task: str, x: Tensor, ours: Callable, peers: dict[str, Callable]) -> Iterator[Row]:
+    own, *others = race(partial(ours, x), *peers.values(), rounds=3, seconds=0.1)
+    shape, threads = f"{len(x)} × {x.shape[1]}", str(torch.get_num_threads())
+    for peer, other in zip(peers, others, strict=True):
+        times = f"{1e3 * own:.1f}", f"{1e3 * other:.0f}", f"{other / own:.1f}"
+        yield [task, peer, shape, threads, *times]
+
+
+def speeds(interpreter: str) -> Iterator[Row]:
     layer, inputs = WaveletFeatures("db4", 5), [50 * torch.randn(shape) for shape in SHAPES]
-    for threads in (1, torch.get_num_threads()):
+    for threads in sorted({1, torch.get_num_threads()}):
         torch.set_num_threads(threads)
         for x in inputs:
             np.testing.assert_allclose(layer(x), with_numpy(x.numpy()), atol=1e-2)
             peers = {"PyWavelets": partial(with_numpy, x.numpy()), "ptwt": partial(with_ptwt, x)}
-            compare("forward", x, layer, peers)
+            yield from compare("WaveletFeatures", x, layer, peers)
     for x in (x.clone().requires_grad_() for x in inputs):
-        compare(
-            "with backward", x, partial(backward, layer), {"ptwt": partial(backward, with_ptwt, x)}
-        )
-    for name, peer, x in (("subasi", subasi, inputs[1]), ("kharat", kharat, inputs[2])):
-        compare(name, x, configured(name), {"PyWavelets": partial(peer, x.numpy())})
-    x = inputs[1][:1000]
-    compare("Burg", x, Burg(), {"statsmodels": partial(burg_loop, x.double().numpy())})
-    compare("MUSIC", x[:200], Music(), {"spectrum": partial(music_loop, x[:200].double().numpy())})
-    print(aligned(rows, left=2))
+        peers = {"ptwt": partial(backward, with_ptwt, x)}
+        yield from compare("with backward", x, partial(backward, layer), peers)
+    for name, peer in (("subasi", subasi), ("kharat", kharat), ("stationary", swt)):
+        for x in inputs[:3]:
+            yield from compare(name, x, configured(name), {"PyWavelets": partial(peer, x.numpy())})
+    for name, rival in (("scattering", "kymatio"), ("best", "MiniRocket")):
+        for x in inputs[:3]:
+            with outside(interpreter, rival, x) as call:
+                yield from compare(name, x, configured(name), {rival: call})
+    x = 50 * torch.randn(1000, 512)
+    yield from compare("Burg", x, Burg(), {"statsmodels": partial(burg_loop, x.double().numpy())})
+    x = x[:200]
+    yield from compare("MUSIC", x, Music(), {"spectrum": partial(music_loop, x.double().numpy())})
+
+
+def megabytes(layer: Callable[[Tensor], Tensor], x: Tensor) -> float:
+    """How far a call raises resident memory at its peak, beyond its output."""
+
+    def peak() -> int:
+        return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+
+    ctypes.CDLL(None).malloc_trim(0)  # or the call would reuse freed memory unseen
+    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+    before = peak()
+    output = layer(x).nbytes
+    return (peak() - before - output) / 2**20
+
+
+@torch.no_grad()
+def memories() -> Iterator[Row]:
+    x = 50 * torch.randn(24_000, 1024)
+    yield ["MB beyond input and output", "8000 × 1024", "24000 × 1024"]
+    for name in options("features"):
+        if getattr(layer := configured(name), "alone", False):
+            layer(x[:16])
+            yield [name, *(f"{megabytes(layer, x[:count]):.0f}" for count in (8000, 24_000))]
 
 
 if __name__ == "__main__":
-    main()
+    torch.manual_seed(0)
+    head = ["task", "peer", "shape", "threads", "ours, ms", "peer, ms", "ratio"]
+    print(aligned([head, *speeds(sys.argv[1] if sys.argv[1:] else sys.executable)], left=2))
+    if sys.platform == "linux":
+        print(f"\n{aligned(list(memories()))}")

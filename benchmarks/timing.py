@@ -14,7 +14,8 @@ def race(*rivals: Callable[[], object], rounds: int = 5, seconds: float = 0.15) 
     times: list[list[float]] = [[] for _ in rivals]
     for _ in range(rounds):
         for rival, found in zip(rivals, times, strict=True):
-            rival()  # compiles, or wakes its threads
+            if not found or found[-1] < seconds:
+                rival()  # compiles, or wakes its threads
             end = time.perf_counter() + seconds
             while (began := time.perf_counter()) < end:
                 rival()

@@ -14,7 +14,7 @@ from eegtorch.features.extractor import Extractor
 from eegtorch.features.scaling import Scaling
 from eegtorch.features.scattering import Scattering, StationaryFeatures
 from eegtorch.features.signal import Entropies, SignalFeatures
-from eegtorch.features.spectra import Burg, Music, Periodogram, burg
+from eegtorch.features.spectra import Burg, Music, Periodogram, autoregression, burg
 from eegtorch.sweeps.groups import options
 
 
@@ -107,7 +107,8 @@ def test_periodogram_against_scipy(taper, window, frame, points):
 def test_burg_against_statsmodels():
     x = scipy.signal.lfilter([1], [1, -1.2, 0.8], np.random.default_rng(0).standard_normal(500))
     coefficients, variance = reference_burg(x, 6)
-    np.testing.assert_allclose(-burg(torch.tensor(x), 6)[1][1:], coefficients, atol=1e-10)
+    polynomial = autoregression(burg(torch.tensor(x), 6)[0])
+    np.testing.assert_allclose(-polynomial[1:], coefficients, atol=1e-10)
     response = scipy.signal.freqz(1, [1, *-coefficients], 33, include_nyquist=True)[1]
     found = Burg(6, 64, log=False)(torch.tensor(x))
     np.testing.assert_allclose(found, variance * np.abs(response) ** 2, rtol=0.02)

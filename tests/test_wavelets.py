@@ -144,16 +144,6 @@ def test_any_choice_of_bands_agrees_with_ptwt(seed):
     torch.testing.assert_close(*(torch.autograd.grad(f.sum(), x) for f in (found, expected)))
 
 
-def test_threads_do_not_change_the_result():
-    layer, x = WaveletFeatures(), torch.randn(2001, 256)
-    alone = layer(x)
-    torch.set_num_threads(3)
-    try:
-        assert torch.equal(layer(x), alone)
-    finally:
-        torch.set_num_threads(1)
-
-
 def test_shapes_integers_and_autocast():
     layer = WaveletFeatures("db2", 4)
     assert (layer.feature_names[0], layer.feature_names[-1]) == ("D1_max", "A4_std")

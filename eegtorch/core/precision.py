@@ -19,7 +19,8 @@ def widened(x: Tensor) -> Tensor:
 
 def narrowed(x: Tensor, like: Tensor) -> Tensor:
     """The way back from ``widened``. The type changes first, so the device never sees float64."""
-    return x.to(like.dtype).to(like.device)
+    x = x if x.dtype == like.dtype else x.to(like.dtype)
+    return x if x.device == like.device else x.to(like.device)
 
 
 class Constant(nn.Module):

@@ -1,7 +1,7 @@
 """What every feature set offers, and the join of several."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,11 @@ from eegtorch.core.component import Component
 from eegtorch.core.errors import InputError
 from eegtorch.core.exhibits import Exhibit
 from eegtorch.core.precision import WITHOUT_FLOAT64, full_precision
+from eegtorch.features.statistics import is_eager
 from eegtorch.io.channels import make_unique
 
 _DENSE = (None, torch.strided)  # the layout of an array, and of an ordinary tensor
+_JOINED = 2**22  # samples whose features are joined at a time, as that copies them
 
 
 class Features(Component):
@@ -26,6 +28,7 @@ class Features(Component):
 
     feature_names: list[str]
     differentiable: bool = True  # false if any feature passes no gradient to the signal
+    alone: bool = False  # true if each row (time,) is known to be taken on its own
 
     def __call__(self, x: Tensor | np.ndarray, *args: Any, **kwargs: Any) -> Tensor:
         x = self._floats(x)
@@ -34,7 +37,7 @@ class Features(Component):
 
     def _floats(self, x: object) -> Tensor:
         if isinstance(x, Tensor) and not x.is_complex() and x.layout == torch.strided:
-            return x if x.dtype == torch.float64 else x.float()
+            return x if x.dtype in (torch.float32, torch.float64) else x.float()
         if isinstance(x, np.ndarray) and x.dtype.kind in "biuf":
             held = next(itertools.chain(self.parameters(), self.buffers()), None)
             device = torch.device("cpu") if held is None else held.device
@@ -69,6 +72,20 @@ def require_length(x: Tensor, samples: int, what: str, remedy: str) -> Tensor:
     return x
 
 
+def by_rows(compute: Callable[..., Tensor], size: int, *inputs: Tensor) -> Tensor:
+    """``compute`` on ``size`` rows at a time."""
+    if (count := inputs[0].shape[0]) <= size:
+        return compute(*inputs)
+    out = None
+    for start in range(0, count, size):
+        found = compute(*(rows[start : start + size] for rows in inputs))
+        if out is None:
+            out = found.new_empty(count, found.shape[1])
+        out[start : start + size] = found
+    assert out is not None
+    return out
+
+
 class Joined(Features):
     """Several feature sets side by side: (..., time) -> (..., the features of all).
 
@@ -89,8 +106,15 @@ class Joined(Features):
         self.parts = nn.ModuleList(parts)
         self.feature_names = make_unique(name for part in parts for name in part.feature_names)
         self.differentiable = all(part.differentiable for part in parts)
+        self.alone = all(part.alone for part in parts)
 
     def forward(self, x: Tensor) -> Tensor:
+        if not (self.alone and is_eager(x) and x.numel() > _JOINED) or x.requires_grad:
+            return self._join(x)
+        found = by_rows(self._join, max(1, _JOINED // x.shape[-1]), x.reshape(-1, x.shape[-1]))
+        return found.reshape(*x.shape[:-1], -1)
+
+    def _join(self, x: Tensor) -> Tensor:
         return torch.cat([part(x) for part in self.parts], dim=-1)
 
     def exhibits(self, examples: dict[str, Tensor], sfreq: float) -> list[Exhibit]:

@@ -1,6 +1,7 @@
 """Shift-invariant wavelet features: the stationary transform, and a second-order stage.
 
-Both are built from convolutions and arithmetic alone, so they export and run on any device.
+Their plain paths are built from convolutions and arithmetic alone, so they export and run on
+any device.
 """
 
 from collections.abc import Sequence
@@ -15,8 +16,9 @@ from eegtorch.core.exhibits import Curves, Exhibit
 from eegtorch.core.precision import Constant
 from eegtorch.core.settings import between
 from eegtorch.features import safe
-from eegtorch.features.base import Features, require_length
+from eegtorch.features.base import require_length
 from eegtorch.features.filterbank import FilterBank, LatticeFilterBank
+from eegtorch.features.pieces import Piecewise
 from eegtorch.features.statistics import Bands, Summary
 from eegtorch.features.wavelets import Level
 
@@ -35,12 +37,16 @@ def _mirrored(x: Tensor, samples: int) -> Tensor:
     return x.index_select(-1, torch.minimum(index, 2 * n - 2 - index))
 
 
+def _extension(samples: int, span: int) -> int:
+    """How much each end needs for a filter to keep three quarters of a signal's length."""
+    return max(0, span // 2 - samples // 8)
+
+
 def _for_filter(x: Tensor, span: int) -> Tensor:
-    """Extend ``x`` only as far as it takes for a filter to keep three quarters of its length."""
-    return _mirrored(x, span // 2 - x.shape[-1] // 8)
+    return _mirrored(x, _extension(x.shape[-1], span))
 
 
-class StationaryFeatures(Features):
+class StationaryFeatures(Piecewise):
     """Statistics of the details of the undecimated wavelet transform, ``S1`` to ``S<level>``.
 
     (..., time) -> (..., level × stats). The arguments are those of ``WaveletFeatures``. A window
@@ -62,11 +68,13 @@ class StationaryFeatures(Features):
         learnable: bool = False,
     ) -> None:
         super().__init__()
-        self.level = level
+        self.level, self.learnable = level, learnable
         self.bank = LatticeFilterBank(wavelet) if learnable else FilterBank(wavelet)
         self.summary = Summary([f"S{depth}" for depth in range(1, level + 1)], stats)
         self.feature_names = self.summary.names
         self.differentiable = self.summary.differentiable
+        if self.summary.fusable and not learnable:
+            self.fused_types = (torch.float32,)
 
     def details(self, x: Tensor) -> list[Tensor]:
         low, high = (taps.flip(0) for taps in self.bank(x)[:2])
@@ -81,8 +89,20 @@ class StationaryFeatures(Features):
         return found
 
     def forward(self, x: Tensor) -> Tensor:
-        x = require_length(x, 32, "the stationary transform", "other features")
+        return self.in_pieces(require_length(x, 32, "the stationary transform", "other features"))
+
+    def plain(self, x: Tensor) -> Tensor:
         return self.summary(Bands(self.details(x)))
+
+    def fused(self, x: Tensor) -> Tensor:
+        from eegtorch.features.fused.stationary import stationary_bands
+
+        taps, lengths, extensions = self.bank.taps[:2], [x.shape[1]], []
+        for depth in range(self.level):
+            span = (taps.shape[1] - 1) * 2**depth + 1
+            extensions.append(_extension(lengths[-1], span))
+            lengths.append(lengths[-1] + 2 * extensions[-1] - span + 1)
+        return self.summary(stationary_bands(x, taps, extensions, lengths[1:], self.summary.stats))
 
     def learned(self, sfreq: float) -> list[Exhibit]:
         return self.bank.learned(sfreq)
@@ -114,7 +134,7 @@ def _modulation(envelope: Tensor, scale: int) -> list[Tensor]:
     return found
 
 
-class Scattering(Features):
+class Scattering(Piecewise):
     """Morlet bands ``M1`` (highest) and up, their envelopes, and their ties to the octave below.
 
     (..., time) -> (..., per_octave × octaves × values), where 'modulation' gives three values,
@@ -136,6 +156,8 @@ class Scattering(Features):
         ['M1_amplitude', 'M1_burstiness']
     """
 
+    fused_types = (torch.float32,)
+
     def __init__(
         self,
         per_octave: Annotated[int, between(1, 16)] = 4,
@@ -150,9 +172,9 @@ class Scattering(Features):
         self.waves, self.halver = Constant(_morlets(per_octave)), Constant(halver / halver.sum())
         parts = {"modulation": [f"modulation{span}" for span in _SPANS]}
         parts["harmonic"] = ["harmonic_cos", "harmonic_sin"]
-        stats = [name for measure in measures for name in parts.get(measure, [measure])]
+        self.stats = [name for measure in measures for name in parts.get(measure, [measure])]
         bands = range(1, per_octave * octaves + 1)
-        self.feature_names = [f"{prefix}{band}_{stat}" for band in bands for stat in stats]
+        self.feature_names = [f"{prefix}{band}_{stat}" for band in bands for stat in self.stats]
 
     def _measure(self, z: Tensor) -> Tensor:
         """(windows, 2, bands, time) -> (windows, bands of all but the last octave, measures)."""
@@ -184,8 +206,10 @@ class Scattering(Features):
         return torch.stack(columns, dim=-1)
 
     def forward(self, x: Tensor) -> Tensor:
-        x = require_length(x, 32, "scattering", "other features")
-        signal, found = safe.centre(x.reshape(-1, 1, x.shape[-1])), []
+        return self.in_pieces(require_length(x, 32, "scattering", "other features"))
+
+    def plain(self, x: Tensor) -> Tensor:
+        signal, found = safe.centre(x[:, None]), []
         waves, halver = self.waves(x), self.halver(x).view(1, 1, -1)
         for depth in range(self.octaves - 1):  # each at half the rate of the one before
             if depth:
@@ -194,7 +218,16 @@ class Scattering(Features):
                 waves = waves[:, -2 * self.per_octave :]
             z = conv1d(_for_filter(signal, waves.shape[-1]), waves.flatten(0, 1)[:, None])
             found.append(self._measure(z.unflatten(1, waves.shape[:2])))
-        return torch.cat(found, dim=1).reshape(*x.shape[:-1], len(self.feature_names))
+        return torch.cat(found, dim=1).flatten(1)
+
+    def fused(self, x: Tensor) -> Tensor:
+        from eegtorch.features.fused.morlet import MEASURES, measure
+
+        spans = [4 * self.per_octave * span for span in _SPANS if "modulation" in self.measures]
+        ties = "comodulation" in self.measures or "harmonic" in self.measures
+        found = measure(x, self.waves(x).numpy(), self.halver(x).numpy(), self.octaves, spans, ties)
+        rows = [*MEASURES, *(f"modulation{span}" for span in _SPANS)]
+        return found[:, [rows.index(stat) for stat in self.stats]].flatten(0, 1).T.contiguous()
 
     def exhibits(self, examples: dict[str, Tensor], sfreq: float) -> list[Exhibit]:
         columns = [i for i, name in enumerate(self.feature_names) if name.endswith("_amplitude")]

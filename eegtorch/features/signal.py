@@ -7,11 +7,12 @@ from torch import Tensor
 
 from eegtorch.core.settings import NonNegative, Positive
 from eegtorch.features import safe
-from eegtorch.features.base import Features, require_length
+from eegtorch.features.base import require_length
+from eegtorch.features.pieces import Piecewise
 from eegtorch.features.statistics import Bands, Summary
 
 
-class SignalFeatures(Features):
+class SignalFeatures(Piecewise):
     """Statistics of the raw window, such as line length and Hjorth's parameters.
 
     (..., time) -> (..., stats), with the statistics of ``WaveletFeatures``.
@@ -33,13 +34,16 @@ class SignalFeatures(Features):
         self.differentiable = self.summary.differentiable
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.summary(Bands([require_length(x, 4, "these statistics", "other features")]))
+        return self.in_pieces(require_length(x, 4, "these statistics", "other features"))
+
+    def plain(self, x: Tensor) -> Tensor:
+        return self.summary(Bands([x]))
 
     def export_obstacle(self) -> str | None:
         return self.summary.export_obstacle
 
 
-class Entropies(Features):
+class Entropies(Piecewise):
     """MATLAB's five wavelet entropies of the signal, as Kharat and Dudul use them.
 
     (..., time) -> (..., 5). The threshold entropy is a count, and the SURE entropy includes one;
@@ -54,6 +58,7 @@ class Entropies(Features):
     """
 
     differentiable = False
+    fused_types = (torch.float32,)
 
     def __init__(
         self, threshold: NonNegative = 0.2, sure_threshold: NonNegative = 3.0, power: Positive = 1.1
@@ -64,7 +69,14 @@ class Entropies(Features):
         self.feature_names = [f"signal_{kind}_entropy" for kind in kinds]
 
     def forward(self, x: Tensor) -> Tensor:
-        x = require_length(x, 1, "entropies", "other features")
+        return self.in_pieces(require_length(x, 1, "entropies", "other features"))
+
+    def fused(self, x: Tensor) -> Tensor:
+        from eegtorch.features.fused.samples import entropies
+
+        return entropies(x, self.threshold, self.sure_threshold, self.power)
+
+    def plain(self, x: Tensor) -> Tensor:
         size, energy, p = x.abs(), x.square(), self.sure_threshold
         log_energy = 2 * safe.log(size, at_zero=0)
         terms = (

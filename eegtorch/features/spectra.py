@@ -15,7 +15,8 @@ from eegtorch.core.exhibits import Curves, Exhibit
 from eegtorch.core.precision import Constant, narrowed, widened
 from eegtorch.core.settings import between
 from eegtorch.features import safe
-from eegtorch.features.base import Features, require_length
+from eegtorch.features.base import require_length
+from eegtorch.features.pieces import Piecewise
 
 Order = Annotated[int, between(1, 256)]
 Points = Annotated[int, between(2, 65_536)]
@@ -35,11 +36,10 @@ def periodogram(x: Tensor, taper: Tensor, points: int) -> Tensor:
     return torch.where((bins > 0) & (2 * bins < points), 2 * density, density)
 
 
-def burg(x: Tensor, order: int) -> tuple[Tensor, Tensor, Tensor]:
-    """Reflection coefficients (..., order), the polynomial (..., order + 1) and the error power."""
+def burg(x: Tensor, order: int) -> tuple[Tensor, Tensor]:
+    """Reflection coefficients (..., order), and the error power (..., 1)."""
     forward = backward = x = safe.centre(x)
-    error = x.square().mean(-1, keepdim=True)
-    polynomial, reflections = torch.ones_like(error), []
+    error, reflections = x.square().mean(-1, keepdim=True), []
     for _ in range(order):
         forward, backward = forward[..., 1:], backward[..., :-1]
         energy = torch.addcmul(forward.square(), backward, backward).sum(-1, keepdim=True)
@@ -48,11 +48,24 @@ def burg(x: Tensor, order: int) -> tuple[Tensor, Tensor, Tensor]:
             torch.addcmul(forward, k, backward),
             torch.addcmul(backward, k, forward),
         )
-        polynomial = pad(polynomial, (0, 1))
-        polynomial = polynomial + k * polynomial.flip(-1)  # eq. 6
         error = error * (1 - k.square()).clamp(min=0)
         reflections.append(k)
-    return torch.cat(reflections, dim=-1), polynomial, error
+    return torch.cat(reflections, dim=-1), error
+
+
+def _fused_burg(x: Tensor, order: int) -> tuple[Tensor, Tensor]:
+    from eegtorch.features.fused.samples import reflections
+
+    return reflections(x, order)
+
+
+def autoregression(reflections: Tensor) -> Tensor:
+    """The model's polynomial (..., order + 1), by eq. 6."""
+    polynomial = torch.ones_like(reflections[..., :1])
+    for k in reflections.split(1, -1):
+        polynomial = pad(polynomial, (0, 1))
+        polynomial = polynomial + k * polynomial.flip(-1)
+    return polynomial
 
 
 def music(x: Tensor, order: int, signals: int, points: int) -> Tensor:
@@ -76,7 +89,7 @@ def music(x: Tensor, order: int, signals: int, points: int) -> Tensor:
     return safe.divide(1 + 0 * lags[..., :1], response)  # the product passes NaN on
 
 
-class Spectrum(Features):
+class Spectrum(Piecewise):
     """A spectrum on ``points // 2 + 1`` frequencies, or its logarithm."""
 
     def __init__(self, method: str, points: int, log: bool, span: int) -> None:
@@ -93,7 +106,12 @@ class Spectrum(Features):
 
     def forward(self, x: Tensor) -> Tensor:
         x = require_length(x, self.span, f"this {self.method} spectrum", "a lower order or frame")
-        density = self.density(x)
+        return self.in_pieces(x)
+
+    def plain(self, x: Tensor) -> Tensor:
+        return self._scaled(self.density(x))
+
+    def _scaled(self, density: Tensor) -> Tensor:
         if not self.log:
             return density
         # Anything this far under the peak is rounding, which must not become a huge feature.
@@ -147,13 +165,20 @@ class Burg(Spectrum):
         ['bin0_burg', 'bin1_burg']
     """
 
+    fused_types = (torch.float32,)
+
     def __init__(self, order: Order = 16, points: Points = 128, log: bool = True) -> None:
         super().__init__("burg", points, log, span=order + 1)
         self.order = order
 
     def density(self, x: Tensor) -> Tensor:
-        _, polynomial, error = burg(x, self.order)
-        return safe.divide(error, _power(polynomial, self.points))
+        return self._density(*burg(x, self.order))
+
+    def fused(self, x: Tensor) -> Tensor:
+        return self._scaled(self._density(*_fused_burg(x, self.order)))
+
+    def _density(self, k: Tensor, error: Tensor) -> Tensor:
+        return safe.divide(error, _power(autoregression(k), self.points))
 
 
 class Music(Spectrum):
@@ -184,7 +209,7 @@ class Music(Spectrum):
         return "the MUSIC spectrum, which needs an eigendecomposition"
 
 
-class Reflections(Features):
+class Reflections(Piecewise):
     """Burg's reflection coefficients, spread out by atanh, and the log of the error power.
 
     (..., time) -> (..., order + 1).
@@ -197,6 +222,8 @@ class Reflections(Features):
         ['lag8_reflection', 'signal_burg_error']
     """
 
+    fused_types = (torch.float32,)
+
     def __init__(self, order: Order = 16) -> None:
         super().__init__()
         self.order = order
@@ -207,6 +234,15 @@ class Reflections(Features):
 
     def forward(self, x: Tensor) -> Tensor:
         x = require_length(x, self.order + 1, f"order {self.order}", "a lower order")
-        k, _, error = burg(x, self.order)
+        return self.in_pieces(x)
+
+    def plain(self, x: Tensor) -> Tensor:
+        return self._spread(*burg(x, self.order))
+
+    def fused(self, x: Tensor) -> Tensor:
+        return self._spread(*_fused_burg(x, self.order))
+
+    @staticmethod
+    def _spread(k: Tensor, error: Tensor) -> Tensor:
         k = 0.9999 * k  # a pure tone reaches ±1
         return torch.cat([((1 + k) / (1 - k)).log() / 2, safe.log(error)], dim=-1)

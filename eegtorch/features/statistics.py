@@ -3,10 +3,10 @@
 A statistic maps ``Bands`` to (..., bands). Definitions follow MATLAB, as the papers do.
 """
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import torch
@@ -15,17 +15,22 @@ from torch import Tensor
 from eegtorch.core.errors import InputError, unknown
 from eegtorch.features import safe
 
+TIE = 1e-11  # values this close, as a share of their band's size, count as equal in the mode
 
-def is_plain_cpu(x: Tensor) -> bool:
-    """Whether ``x`` is real CPU memory, and no tracer or transform needs to see each operation."""
+
+def is_eager(x: Tensor) -> bool:
+    """Whether ``x`` is an ordinary tensor, and no tracer or transform needs to see each step."""
     return (
         not torch.compiler.is_compiling()
         and type(x) in (Tensor, torch.nn.Parameter)
-        and x.device.type == "cpu"
         and not torch.jit.is_tracing()
         and not torch._C._are_functorch_transforms_active()
         and torch.autograd.forward_ad.unpack_dual(x).tangent is None
     )
+
+
+def is_plain_cpu(x: Tensor) -> bool:
+    return is_eager(x) and x.device.type == "cpu"
 
 
 def _sort(x: Tensor) -> Tensor:
@@ -48,37 +53,48 @@ _MOMENTS: dict[str, Callable[[Tensor], Tensor]] = {
     "variance": lambda x: safe.centre(x).square().sum(-1) / (x.shape[-1] - 1),
 }
 MOMENTS = tuple(_MOMENTS)
+# What fused kernels compute besides, a group at a time. Any other statistic takes the plain path.
+GROUPS = (
+    ("mean_abs_dev", "skewness", "kurtosis"),
+    ("asymmetry",),
+    ("line_length", "mobility", "complexity"),
+    ("median", "median_abs_dev", "mode"),
+)
+FURTHER = tuple(itertools.chain(*GROUPS))
 
 
 class Bands:
     """Signals (..., time) of different lengths, and the sums that several statistics share.
 
-    The fused kernel hands over the moments ready made, and the values only if they are needed.
+    A fused kernel hands over moments and statistics as ``known``, and values only if needed.
     """
 
     def __init__(
         self,
         values: Sequence[Tensor],
         lengths: Sequence[int] | None = None,
-        moments: dict[str, Tensor] | None = None,
+        known: dict[str, Tensor] | None = None,
     ) -> None:
         self.values = values
         self.lengths = lengths or [x.shape[-1] for x in values]
-        self._moments = moments or {}
+        self.known = known or {}
 
     def each(self, reduce: Callable[[Tensor], Tensor]) -> Tensor:
         return torch.stack([reduce(x) for x in self.values], dim=-1)
 
     def moment(self, name: str) -> Tensor:
-        if name not in self._moments:
-            self._moments[name] = self.each(_MOMENTS[name])
-        return self._moments[name]
+        if name not in self.known:
+            self.known[name] = self.each(_MOMENTS[name])
+        return self.known[name]
 
-    @cached_property
+    def statistic(self, name: str) -> Tensor:
+        return self.known[name] if name in self.known else STATISTICS[name].compute(self)
+
+    @functools.cached_property
     def ordered(self) -> "Bands":
         return Bands([_sort(x) for x in self.values])
 
-    @cached_property
+    @functools.cached_property
     def n(self) -> Tensor:
         return self.moment("mean").new_tensor(self.lengths)
 
@@ -103,14 +119,15 @@ def _ratio(bands: Bands) -> Tensor:
 
 def _energy_percent(bands: Bands) -> Tensor:
     energy = _power(bands) * bands.n
-    return 100 * safe.divide(energy, energy.sum(-1, keepdim=True))
+    total = functools.reduce(torch.add, energy.split(1, -1))  # sum's order depends on the batch
+    return 100 * safe.divide(energy, total)
 
 
 def _mode(ordered: Tensor) -> Tensor:
     """The smallest of the most frequent values. Values that differ by rounding alone are equal."""
     ordered = ordered.detach()
     size = ordered[..., :1].abs() + ordered[..., -1:].abs()
-    new = ordered.diff(prepend=ordered[..., :1]) > 1e-11 * size
+    new = ordered.diff(prepend=ordered[..., :1]) > TIE * size
     position = torch.arange(ordered.shape[-1], device=ordered.device)
     run = position - (position * new).cummax(-1).values
     return (ordered.gather(-1, run.argmax(-1, keepdim=True)) + 0 * size).squeeze(-1)
@@ -179,16 +196,17 @@ class Summary:
             self.names += [f"{a}/{b}_{stat}" for a, b in itertools.pairwise(bands)]
         if not self.names or len(set(self.names)) < len(self.names):
             raise InputError("Give at least one band and one statistic, and none of them twice.")
-        self.from_moments = all(STATISTICS[stat].from_moments for stat in stats)
+        self.stats = tuple(stats)
+        self.fusable = all(STATISTICS[stat].from_moments or stat in FURTHER for stat in stats)
         self.differentiable = all(STATISTICS[stat].differentiable for stat in stats)
         self.needs_float64 = any(STATISTICS[stat].needs_float64 for stat in stats)
         self.export_obstacle = "the statistic 'mode'" if "mode" in stats else None
 
     def __call__(self, bands: Bands) -> Tensor:
-        """Joins with the windows last, as the fused kernel has them, and turns once at the end."""
+        """Joins with the windows last, as fused kernels have them, and turns once at the end."""
 
         def each(stats: list[str]) -> list[Tensor]:
-            return [STATISTICS[stat].compute(bands).movedim(-1, 0) for stat in stats]
+            return [bands.statistic(stat).movedim(-1, 0) for stat in stats]
 
         parts = each(self._pairwise)
         if self._single:

@@ -12,17 +12,16 @@ from eegtorch.core.errors import unknown
 from eegtorch.core.exhibits import Exhibit, Traces
 from eegtorch.core.precision import narrowed, widened
 from eegtorch.core.settings import between
-from eegtorch.features.base import Features, require_length
+from eegtorch.features.base import require_length
 from eegtorch.features.filterbank import FilterBank, LatticeFilterBank
-from eegtorch.features.statistics import Bands, Summary, is_plain_cpu
+from eegtorch.features.pieces import Piecewise
+from eegtorch.features.statistics import Bands, Summary
 
 Level = Annotated[int, between(1, 16)]
 Mode = Literal["symmetric", "reflect", "periodic", "constant", "zero"]
 
-_LONGEST_FUSED = 32_768  # past this, a tile of windows outgrows the cache
 
-
-class WaveletFeatures(Features):
+class WaveletFeatures(Piecewise):
     """Statistics of wavelet sub-bands: (..., time) -> (..., features), differentiable.
 
     Args:
@@ -44,6 +43,8 @@ class WaveletFeatures(Features):
         ['D1_max', 'D1_std', 'D2_max']
     """
 
+    fused_gradient = True
+
     def __init__(
         self,
         wavelet: str = "db4",
@@ -57,6 +58,7 @@ class WaveletFeatures(Features):
         super().__init__()
         self.level, self.reconstruct, self.mode = level, reconstruct, mode
         self.bank = LatticeFilterBank(wavelet) if learnable else FilterBank(wavelet)
+        self.learnable = learnable
         self.usual_bands = [*(f"D{depth}" for depth in range(1, level + 1)), f"A{level}"]
         self.bands = self.usual_bands if bands is None else list(bands)
         possible = [f"{kind}{depth}" for kind in "DA" for depth in range(1, level + 1)]
@@ -66,23 +68,28 @@ class WaveletFeatures(Features):
         self.summary = Summary(self.bands, stats)
         self.feature_names = self.summary.names
         self.differentiable = self.summary.differentiable
-        self._fusable = mode == "symmetric" and not (reconstruct or learnable)
+        self._gains = tuple(map(self.constant_gain, self.bands))
+        if mode == "symmetric" and self.summary.fusable and not (reconstruct or learnable):
+            self.fused_types = (torch.float32, torch.float64)
 
     def forward(self, x: Tensor) -> Tensor:
         x = require_length(x, 2**self.level, f"level {self.level}", "a lower features.level")
-        windows = x.reshape(-1, x.shape[-1])
-        if self.summary.needs_float64:
-            windows = widened(windows)
-        if self._fusable and is_plain_cpu(windows) and x.shape[-1] <= _LONGEST_FUSED:
-            from eegtorch.features.fused import Transform, fused_bands  # numba loads only if used
+        return self.in_pieces(x)
 
-            gains = tuple(map(self.constant_gain, self.bands))
-            transform = Transform(self.bank.name, tuple(self.bands), gains)
-            reference = functools.partial(self.sub_bands, bands=self.bands)
-            bands = fused_bands(windows, transform, reference, not self.summary.from_moments)
-        else:
-            bands = Bands(self.sub_bands(windows, self.bands, self.reconstruct))
-        return narrowed(self.summary(bands), x).reshape(*x.shape[:-1], len(self.feature_names))
+    def plain(self, x: Tensor) -> Tensor:
+        bands = self.sub_bands(self._widened(x), self.bands, self.reconstruct)
+        return narrowed(self.summary(Bands(bands)), x)
+
+    def fused(self, x: Tensor) -> Tensor:
+        from eegtorch.features.fused.decimated import Transform, decimated_bands
+
+        transform = Transform(self.bank.name, tuple(self.bands), self._gains)
+        reference = functools.partial(self.sub_bands, bands=self.bands)
+        bands = decimated_bands(self._widened(x), transform, reference, self.summary.stats)
+        return narrowed(self.summary(bands), x)
+
+    def _widened(self, x: Tensor) -> Tensor:
+        return widened(x) if self.summary.needs_float64 else x
 
     def constant_gain(self, band: str) -> float:
         """The coefficients of ``band`` for a signal that is 1 throughout."""

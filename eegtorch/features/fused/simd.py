@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 intrinsic: Any = extending.intrinsic  # callers leave out the first argument
 
@@ -70,6 +70,18 @@ def store(typing: Any, array: Any, position: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def store_rows(typing: Any, array: Any, position: Any, step: Any, vectors: Any) -> Any:
+    """Store a tuple of vectors ``step`` apart."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        for i, vector in enumerate(cgutils.unpack_tuple(builder, args[3])):
+            at = builder.add(args[1], builder.mul(args[2], args[2].type(i)))
+            builder.store(vector, _pointer(context, builder, array, args[0], at), align=1)
+
+    return types.void(array, types.intp, types.intp, vectors), emit
+
+
+@intrinsic
 def splat(typing: Any, like: Any, value: Any) -> Any:
     """``value`` in every lane, in the precision of the array ``like``."""
 
@@ -82,19 +94,20 @@ def splat(typing: Any, like: Any, value: Any) -> Any:
 
 
 @intrinsic
-def transpose(
-    typing: Any, source: Any, at: Any, step: Any, target: Any, to: Any, hop: Any, less: Any
-) -> Any:
-    """Transpose a block with rows ``step`` apart into rows ``hop`` apart, ``less`` a vector."""
+def transpose(typing: Any, source: Any, rows_in: Any, target: Any, rows_out: Any, less: Any) -> Any:
+    """Transpose a block, ``less`` a vector. Each side's rows are (position, step, count).
+
+    Past the count, the last row is read again, or nothing is written.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def row(kind: Any, array: Any, start: Any, stride: Any, i: int) -> Any:
-            position = builder.add(start, builder.mul(stride, stride.type(i)))
-            return _pointer(context, builder, kind, array, position)
+        def row(kind: Any, array: Any, where: Any, i: int) -> Any:
+            start, step, count = cgutils.unpack_tuple(builder, where)
+            i, last = count.type(i), builder.sub(count, count.type(1))
+            offset = builder.mul(step, builder.select(builder.icmp_signed("<", i, last), i, last))
+            return _pointer(context, builder, kind, array, builder.add(start, offset))
 
-        rows = [
-            builder.load(row(source, args[0], args[1], args[2], i), align=1) for i in range(LANES)
-        ]
+        rows = [builder.load(row(source, args[0], args[1], i), align=1) for i in range(LANES)]
         # First within blocks of 4 × 4, whose shuffles are cheapest, then the blocks themselves.
         for gap in (2, 1):
             _exchange(
@@ -107,12 +120,11 @@ def transpose(
             _exchange(
                 builder, rows, gap, lambda j, side, s=gap: (j & ~s) + side * s + bool(j & s) * LANES
             )
-        for i, vector in enumerate(rows):
-            builder.store(
-                builder.fsub(vector, args[6]), row(target, args[3], args[4], args[5], i), align=1
-            )
+        for i in reversed(range(LANES)):  # so that the last row overwrites those past the count
+            builder.store(builder.fsub(rows[i], args[4]), row(target, args[2], args[3], i), align=1)
 
-    return types.void(source, types.intp, types.intp, target, types.intp, types.intp, less), emit
+    where = types.UniTuple(types.intp, 3)
+    return types.void(source, where, target, where, less), emit
 
 
 @intrinsic
@@ -140,13 +152,42 @@ def claim(typing: Any, counter: Any) -> Any:
 
 
 @intrinsic
-def absolute(typing: Any, a: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(args[0].type, [args[0].type])
-        name = f"llvm.fabs.v{LANES}f{a.dtype.bitwidth}"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+def opaque(typing: Any, number: Any) -> Any:
+    """The number, hidden from the optimiser."""
 
-    return a(a), emit
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.asm(ir.FunctionType(args[0].type, [args[0].type]), "", "=r,0", args, False)
+
+    return types.intp(types.intp), emit
+
+
+@intrinsic
+def if_greater(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *args[:2]), *args[2:])
+
+    return a(a, b, then, otherwise), emit
+
+
+@intrinsic
+def any_greater(typing: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = builder.bitcast(builder.fcmp_ordered(">", *args), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", lanes, lanes.type(0))
+
+    return types.boolean(a, b), emit
+
+
+def _unary(name: str) -> Any:
+    def operation(typing: Any, a: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            kind = ir.FunctionType(args[0].type, [args[0].type])
+            full = f"llvm.{name}.v{LANES}f{a.dtype.bitwidth}"
+            return builder.call(cgutils.get_or_insert_function(builder.module, kind, full), args)
+
+        return a(a), emit
+
+    return intrinsic(operation)
 
 
 def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
@@ -160,6 +201,11 @@ def _indicator(test: str) -> Any:
     return _binary(lambda ir_, a, b: ir_.uitofp(ir_.fcmp_ordered(test, a, b), a.type))
 
 
+absolute, sqrt = _unary("fabs"), _unary("sqrt")
+ratio = _binary(  # a / b, and 0 where b is 0
+    lambda ir_, a, b: ir_.select(ir_.fcmp_ordered("==", b, b.type(0.0)), b, ir_.fdiv(a, b))
+)
+# Where either is NaN, these two give the second.
 maximum = _binary(lambda ir_, a, b: ir_.select(ir_.fcmp_ordered(">", a, b), a, b))
 minimum = _binary(lambda ir_, a, b: ir_.select(ir_.fcmp_ordered("<", a, b), a, b))
 or_nan = _binary(lambda ir_, a, b: ir_.select(ir_.fcmp_unordered("uno", b, b), b, a))
@@ -167,12 +213,14 @@ equal, greater = _indicator("=="), _indicator(">")  # 1 where it holds, else 0
 
 
 def _overload_operator(symbol: Any, instruction: str) -> None:
-    # 'contract' lets a product and a sum become one fused multiply-add.
-    apply = _binary(lambda ir_, a, b: getattr(ir_, instruction)(a, b, flags=("contract",)))
+    @type_callable(symbol)
+    def _(context: Any) -> Any:
+        return lambda a, b: a if isinstance(a, Vector) and a == b else None
 
-    @overload(symbol)
-    def _(a, b):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        return (lambda a, b: apply(a, b)) if isinstance(a, Vector) else None
+    @lower_builtin(symbol, Vector, Vector)
+    def _(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # 'contract' lets a product and a sum become one fused multiply-add.
+        return getattr(builder, instruction)(*args, flags=("contract",))
 
 
 _overload_operator(operator.add, "fadd")
