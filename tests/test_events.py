@@ -11,7 +11,8 @@ from helpers import rows
 from eegtorch import InputError, InputWarning
 from eegtorch.data.windows import Windowing
 from eegtorch.evaluation.detection import Detection
-from eegtorch.io.annotations import read_annotations, read_chbmit_summary, write_szcore
+from eegtorch.io.annotations import read_annotations, write_szcore
+from eegtorch.io.corpora import read_summary
 from eegtorch.io.events import Event, clip
 
 
@@ -42,8 +43,8 @@ def test_bad_events_are_named():
 
 
 def test_real_annotations(real):
-    summaries = [read_chbmit_summary(path) for path in real("chbmit/summaries").glob("*.txt")]
-    assert sum(len(events) for files in summaries for events in files.values()) == 198
+    summaries = [read_summary(path) for path in real("chbmit/summaries").glob("*.txt")]
+    assert sum(len(listed.marks()) for files in summaries for listed in files.values()) == 198
     assert sum(len(read_annotations(p).events) for p in real("bids_events").glob("*.tsv")) == 20
 
 

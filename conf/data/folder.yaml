@@ -5,4 +5,5 @@ sfreq: null # for files that do not state it
 unit: null
 layout: null
 decimal: null
+seizure_words: null # class names that mean a seizure, beside the usual words
 balance: 20

@@ -1,6 +1,7 @@
 """The options that say how to read a recording, for every command that opens one."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import fields
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -11,11 +12,25 @@ def add_read_options(command: ArgumentParser) -> None:
     add = command.add_argument
     add("--sfreq", type=float, metavar="HZ", help="the rate, for files that do not state it")
     add("--unit", choices=("uV", "µV", "mV", "V", "nV"), help="the unit of the stored values")
-    add("--layout", choices=("channels_first", "time_first"), help="the axes of an array")
+    layouts = ("channels_first", "time_first", "wrapped")
+    add("--layout", choices=layouts, help="the axes of an array or table, or one wrapped channel")
+    add_annotation_options(command)
+
+
+def add_annotation_options(command: ArgumentParser) -> None:
+    add = command.add_argument
     add("--decimal", choices=("point", "comma"), help="the decimal mark of a text file")
+    add(
+        "--seizure-words",
+        type=lambda text: text.split(","),
+        action="extend",
+        metavar="WORD,...",
+        help="annotations that mean a seizure, beside the usual words",
+    )
+    add("--times", choices=("elapsed", "clock"), help="what an annotation's 00:10:40 is")
 
 
 def read_options(options: Namespace) -> "ReadOptions":
     from eegtorch.io.recording import ReadOptions
 
-    return ReadOptions(options.sfreq, options.unit, options.layout, options.decimal)
+    return ReadOptions(**{f.name: getattr(options, f.name, None) for f in fields(ReadOptions)})

@@ -1,18 +1,39 @@
 """The commands about recordings and their annotations: inspect, score and simulate."""
 
-from argparse import Namespace
+from argparse import ArgumentTypeError, Namespace
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from eegtorch.cli.reading import add_read_options, read_options
+from eegtorch.cli.reading import add_annotation_options, add_read_options, read_options
 from eegtorch.evaluation import tables
+
+
+def _inspect_corpus(options: Namespace) -> None:
+    from eegtorch.core.storage import to_json
+    from eegtorch.data.files import loader_for
+    from eegtorch.data.overview import overview
+    from eegtorch.io.remarks import gathered
+
+    loader = loader_for(options.file)
+    with gathered():  # the overview says all that they do
+        lines = overview(loader(**vars(read_options(options)), path=str(options.file))())
+    lines.append(f"Train on it with data={loader.__name__.lower()} data.path={options.file}")
+    print(to_json({"overview": lines}).rstrip() if options.json else "\n".join(lines))
 
 
 def _inspect(options: Namespace) -> None:
     from eegtorch.core.storage import to_json
+    from eegtorch.io import folders, formats
     from eegtorch.io.inspection import inspect
+    from eegtorch.io.marks import counted
     from eegtorch.io.reader import open_recording
+    from eegtorch.io.recording import CHANNELS_OPTION
 
+    is_folder = options.file.is_dir() and formats.suffix(options.file) not in formats.FOLDERS
+    if is_folder or folders.is_manifest(options.file):
+        _inspect_corpus(options)
+        return
     found = inspect(open_recording(options.file, read_options(options)))
     if options.json:
         print(to_json(found), end="")
@@ -28,15 +49,37 @@ def _inspect(options: Namespace) -> None:
         moments = (f"{channel[key]:.4g}" if key in channel else "" for key in ("mean_uv", "std_uv"))
         rows.append([channel["name"], kind, *sizes, *moments])
     print(tables.aligned(rows, left=2))
+    for reason, names in found["left_out"].items():
+        print(f"Left out ({len(names)}), {reason}: {', '.join(names)}")
+    if any(not c.get("eeg") for c in found["channels"] + found["other_channels"]):
+        print(f"  Take a channel in with {CHANNELS_OPTION}")
     for event in found["events"]:
-        print(f"Seizure at {event['onset']:g} s, for {event['duration']:g} s")
+        length = f"for {event['duration']:g} s" if event["duration"] else "of unknown length"
+        print(f"Seizure at {event['onset']:g} s, {length}")
+    if ignored := found["ignored_annotations"]:
+        print(f"Annotations ignored ({sum(ignored.values()):,}): {counted(ignored, 40)}")
+        print("  Count one as a seizure with --seizure-words WORD,...")
+
+
+def _moment(text: str) -> datetime:
+    from eegtorch.io import clock
+
+    reading = clock.read(text)
+    if reading is None or reading.of_day is None or len(reading.dates) > 1:
+        raise ArgumentTypeError(f"{text!r} is neither 'YYYY-MM-DD HH:MM:SS' nor HH:MM:SS")
+    return next(iter(reading.dates), datetime.min + timedelta(seconds=reading.of_day))
 
 
 def _score(options: Namespace) -> None:
     from eegtorch.core.storage import to_json
-    from eegtorch.evaluation.scoring import compare_files, score
+    from eegtorch.evaluation.comparing import compare_files
+    from eegtorch.evaluation.scoring import score
+    from eegtorch.io.event_times import Frame
 
-    found = score(compare_files(options.reference, options.hypothesis, options.duration))
+    given = Frame(options.sfreq, options.start, options.duration)
+    found = score(
+        compare_files(options.reference, options.hypothesis, given, read_options(options))
+    )
     print(to_json(found).rstrip() if options.json else tables.aligned(tables.event_scores(found)))
 
 
@@ -49,18 +92,21 @@ def _simulate(options: Namespace) -> None:
 
 
 def register(commands: Any) -> None:
-    command = commands.add_parser("inspect", help="say what a recording holds")
+    command = commands.add_parser("inspect", help="say what a recording or a corpus holds")
     command.set_defaults(run=_inspect)
-    command.add_argument("file", type=Path, metavar="FILE")
+    command.add_argument("file", type=Path, metavar="PATH", help="a recording, folder or manifest")
     command.add_argument("--json", action="store_true")
     add_read_options(command)
 
     command = commands.add_parser("score", help="SzCORE scores of detected against true seizures")
     command.set_defaults(run=_score)
     add = command.add_argument
-    add("reference", type=Path, metavar="REFERENCE", help="a TSV file, or a folder of them")
+    add("reference", type=Path, metavar="REFERENCE", help="an annotation file, or a folder")
     add("hypothesis", type=Path, metavar="HYPOTHESIS")
     add("--duration", type=float, metavar="SECONDS", help="of the recording, if no file states it")
+    add("--start", type=_moment, metavar="TIME", help="its start, for times of day and dates")
+    add("--sfreq", type=float, metavar="HZ", help="its rate, for times in samples")
+    add_annotation_options(command)
     add("--json", action="store_true")
 
     command = commands.add_parser(

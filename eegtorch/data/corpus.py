@@ -2,17 +2,20 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
-from eegtorch.core.errors import InputError, listing, warn
+from eegtorch.core.errors import InputError, listing
 from eegtorch.core.storage import cache_folder, fingerprint, write_text
+from eegtorch.data.opening import in_parallel
 from eegtorch.io.events import Event
 from eegtorch.io.recording import Recording
+from eegtorch.io.remarks import Remark, gathered, remark
 
 EVENT_CLASSES = ["background", "seizure"]
 
@@ -28,6 +31,19 @@ class Entry:
     events: Sequence[Event] | None = None
     subject: str | None = None
     fold: str | None = None
+    ignored: Mapping[str, int] = field(default_factory=dict, compare=False)  # other annotations
+
+
+def _no_samples(rows: Sequence[int], start: int, stop: int) -> np.ndarray:
+    return np.empty((len(rows), 0), np.float32)
+
+
+def _header(entry: Entry) -> Recording:
+    return replace(entry.open(), fetch=_no_samples)
+
+
+def _open_trusting(entry: Entry, channels: Sequence[str]) -> Recording:
+    return entry.open().trusting(channels)
 
 
 @dataclass(frozen=True)
@@ -35,6 +51,8 @@ class Corpus:
     name: str
     entries: list[Entry]
     classes: list[str]  # the seizure class comes last
+    left_out: Sequence[str] = ()  # phrases on the files that are no entry
+    remarks: Sequence[Remark] = ()  # the warnings on listing it
 
     def __post_init__(self) -> None:
         if len(self.classes) < 2:
@@ -44,22 +62,36 @@ class Corpus:
         first: dict[str, Entry] = {}
         for entry in self.entries:
             if (twin := first.setdefault(entry.digest, entry)) is not entry:
-                warn(
-                    f"{entry.name} is a copy of {twin.name}. Remove one, or they may land on both "
-                    "sides of a split."
+                remark(
+                    entry.name,
+                    f"this is a copy of {twin.name}. Remove one, or they may land on both sides "
+                    "of a split.",
                 )
 
     @property
     def annotated(self) -> bool:
         return self.entries[0].events is not None
 
+    @property
+    def ignored(self) -> Counter[str]:
+        """How often each annotation that is no seizure occurs."""
+        counts = Counter[str]()
+        for entry in self.entries:
+            counts.update(entry.ignored)
+        return counts
+
     @cached_property
     def headers(self) -> list[Recording]:
         """Each recording without its samples."""
-        return [
-            replace(entry.open(), fetch=lambda rows, start, stop: np.empty((len(rows), 0)))
-            for entry in self.entries
-        ]
+        return in_parallel("reading", _header, self.entries)
+
+    def trusting(self, channels: Sequence[str] | None) -> "Corpus":
+        """With the channels that a user chose taken for good EEG, whatever the files say."""
+        if not channels:
+            return self
+        entries = [replace(e, open=partial(_open_trusting, e, channels)) for e in self.entries]
+        with gathered():  # they have been said
+            return replace(self, entries=entries)
 
     @cached_property
     def digest(self) -> str:

@@ -1,42 +1,26 @@
-"""Users' own recordings: a folder of classes, a manifest, a BIDS tree or CHB-MIT."""
+"""Users' own recordings: a folder of classes or of annotated files, a manifest, or a BIDS tree."""
 
 import re
-import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from eegtorch.core.errors import InputError, InputWarning, listing, unknown, warn
-from eegtorch.core.storage import fingerprint
-from eegtorch.data.corpus import EVENT_CLASSES, Corpus, Entry, file_digest
-from eegtorch.io import tables
-from eegtorch.io.annotations import is_chbmit_summary, read_annotations, read_chbmit_summary
-from eegtorch.io.events import Event, names_seizure
-from eegtorch.io.reader import READERS, open_recording
-from eegtorch.io.recording import MAX_SFREQ, ReadOptions, Recording
+from eegtorch.core.errors import InputError, listing, unknown
+from eegtorch.data.corpus import EVENT_CLASSES, Corpus, Entry
+from eegtorch.data.entries import Item, make_entries
+from eegtorch.io import corpora, folders, formats, pairing, sidecars, tables
+from eegtorch.io.marks import WORDS_OPTION, counted
+from eegtorch.io.recording import MAX_SFREQ, ReadOptions
+from eegtorch.io.remarks import gathered, remark, repeat
+from eegtorch.io.wording import names_seizure
 
 _OTHER_SEIZURE_NAMES = {"e", "s", "1", "epileptic", "absence", "positive", "yes", "true"}
+_SIDECARS = (folders.SIDECARS, folders.ANNOTATIONS)
 
 
-class _Opener:
-    """Opens a file as often as asked, but gives its warnings once."""
-
-    def __init__(self, path: Path, options: ReadOptions) -> None:
-        self.path, self.options, self.opened = path, options, False
-
-    def __call__(self) -> Recording:
-        if self.opened:
-            with warnings.catch_warnings(action="ignore", category=InputWarning):
-                return open_recording(self.path, self.options)
-        self.opened = True
-        return open_recording(self.path, self.options)
-
-
-def _visible(paths: Iterable[Path], root: Path) -> list[Path]:
-    hidden = (".", "__MACOSX")
-    return sorted(
-        p for p in paths if not any(s.startswith(hidden) for s in p.relative_to(root).parts)
-    )
+def _phrase(paths: Sequence[object], what: str) -> list[str]:
+    names = listing((Path(str(path)).name for path in paths), 3)
+    return [f"{len(paths):,} {what} ({names})"] * bool(paths)
 
 
 @dataclass(frozen=True)
@@ -53,57 +37,90 @@ class Files(ReadOptions):
             raise InputError(f"data.path={root} does not exist. It should be {what}.")
         return root
 
-    def _entry(self, path: Path, name: str, sfreq: float | None = None) -> Entry:
-        options = ReadOptions(sfreq or self.sfreq, self.unit, self.layout, self.decimal)
-        # Formats that MNE opens keep their samples in a second file of the same stem.
-        parts = [path, *filter(Path.exists, map(path.with_suffix, (".eeg", ".fdt")))]
-        digest = fingerprint([[file_digest(part) for part in parts], options])
-        return Entry(name, _Opener(path, options), digest)
+    def _gather(self) -> tuple[str, list[Item], list[str]]:
+        """The corpus's name, its recordings, and phrases on the files that are left out."""
+        raise NotImplementedError
 
-    def _labelled(self, name: str, entries: list[Entry]) -> Corpus:
+    def __call__(self) -> Corpus:
+        with gathered() as remarks:
+            name, items, left_out = self._gather()
+            entries, unpaired = make_entries(items, self)
+            left_out += _phrase(unpaired, "with a seizure that has no end or start; add the mark")
+            classes = EVENT_CLASSES if items[0].label is None else self._classes(name, entries)
+            corpus = Corpus(name, entries, classes, left_out, remarks)
+            if left_out:
+                remark(name, f"left out {'; '.join(left_out)}.")
+            if set(ignored := corpus.ignored) - {"impd"}:  # SzCORE's impedance checks
+                text = f"left out the annotations {counted(ignored)}, as no seizures."
+                remark(name, f"{text} If one is, name it with {WORDS_OPTION}.")
+        repeat(remarks)
+        return corpus
+
+    def _classes(self, name: str, entries: list[Entry]) -> list[str]:
         classes = sorted({entry.label or "" for entry in entries})
         if self.positive is not None and self.positive not in classes:
             raise unknown("data.positive", self.positive, classes)
-        seizure = [self.positive] if self.positive else list(filter(names_seizure, classes))
-        seizure = seizure or [name for name in classes if name.lower() in _OTHER_SEIZURE_NAMES]
+        named = [label for label in classes if names_seizure(label, self.seizure_words)]
+        seizure = [self.positive] if self.positive else named
+        seizure = seizure or [label for label in classes if label.lower() in _OTHER_SEIZURE_NAMES]
         if len(seizure) != 1 and len(classes) > 1:
             seizure = (seizure or classes)[-1:]
-            warn(
-                f"Cannot tell which of {listing(classes)} is the seizure class; taking "
-                f"'{seizure[0]}'. Set it with data.positive=NAME."
+            remark(
+                name,
+                f"cannot tell which of {listing(classes)} is the seizure class; taking "
+                f"'{seizure[0]}'. Set it with data.positive=NAME.",
             )
-        return Corpus(name, entries, sorted(classes, key=lambda name: name in seizure))
-
-    def _annotated(self, path: Path, name: str, events: Sequence[Event], subject: str) -> Entry:
-        return replace(self._entry(path, name), events=events, subject=subject)
+        return sorted(classes, key=lambda label: label in seizure)
 
 
 class Folder(Files):
     """One subfolder for each class, and one recording in each file."""
 
-    def __call__(self) -> Corpus:
+    def _gather(self) -> tuple[str, list[Item], list[str]]:
         root = self._root("the folder with a subfolder for each class")
-        files = _visible((path for path in root.glob("*/**/*") if path.is_file()), root)
-        usable = [p for p in files if p.suffix.lower() in READERS and p.stem.lower() != "readme"]
-        usable = [path for path in usable if not path.stem.endswith("_events")]
-        if not usable:
+        contents = folders.find_recordings(root)
+        names = {path: path.relative_to(root) for path in contents.recordings}
+        items = [Item(p, n.as_posix(), label=n.parts[0]) for p, n in names.items() if n.parent.name]
+        if not items:
             raise InputError(
                 f"{root} has no recordings in subfolders. Make one subfolder for each class, "
-                f"with files ending in {listing(READERS)}."
+                f"with files ending in {listing(formats.RECORDINGS, 40)}."
             )
-        if others := sorted(set(files) - set(usable)):
-            warn(f"{root}: left out {listing((p.name for p in others), 5)}, as no recordings.")
-        names = {path: path.relative_to(root) for path in usable}
-        entries = [
-            replace(self._entry(p, n.as_posix()), label=n.parts[0]) for p, n in names.items()
-        ]
-        return self._labelled(root.resolve().name, entries)
+        loose = _phrase([p for p in names if p.parent == root], "in no class's subfolder")
+        return root.resolve().name, items, loose + contents.left_out(folders.SIDECARS)
+
+
+class Annotated(Files):
+    """Any tree of recordings, each with an annotation file of its name, or with its own marks."""
+
+    def _gather(self) -> tuple[str, list[Item], list[str]]:
+        root = self._root("the folder of recordings and annotation files")
+        contents = folders.find_recordings(root)
+        if not contents.recordings:
+            others = "".join(f", only {phrase}" for phrase in contents.left_out()[:1])
+            raise InputError(f"{root} has no recordings{others}.")
+        offered, spare = pairing.one_each(contents.others.get(folders.ANNOTATIONS, ()))
+        wanted = [pairing.About(path, pairing.key_of(path)) for path in contents.recordings]
+        pairs, items = pairing.pair(wanted, offered, (root, root)), []
+        for recording, events in pairs.items():
+            name = recording.path.relative_to(root)
+            item = Item(recording.path, name.as_posix(), subject=formats.subject_of(name) or None)
+            items.append(replace(item, annotations=events.path) if events else item)
+        bare = [item.name for item in items if item.annotations is None]
+        if bare and offered:
+            text = (
+                f"no annotation file is named as {listing(bare, 3)}, so only their own marks count."
+            )
+            remark(root, text)
+        spare += sorted({a.path for a in offered} - {item.annotations for item in items})
+        unused = _phrase(spare, "annotation files that no recording needs")
+        return root.resolve().name, items, unused + contents.left_out(*_SIDECARS)
 
 
 class Manifest(Files):
     """A table with ``path``, and ``label`` or ``events``; optionally subject, sfreq and fold."""
 
-    def __call__(self) -> Corpus:
+    def _gather(self) -> tuple[str, list[Item], list[str]]:
         file = self._root("the manifest table")
         if file.is_dir():
             file /= "manifest.csv"
@@ -113,33 +130,31 @@ class Manifest(Files):
             raise InputError(f"{file} needs rows with either a label or an events file, not both.")
         if "events" not in table.titles:
             filled.add("label")  # so that an empty one is reported
-        entries: dict[Path, Entry] = {}
+        items: dict[Path, Item] = {}
         for line, row in table.rows.items():
             where = f"{file}, line {line}"
             for key in sorted({"path"} | (filled & {"label", "subject", "fold"})):
                 if not row[key]:
                     raise InputError(f"{where}: {key} is empty. Fill it in every row.")
             path = self._resolve(file, row["path"], where)
-            if path.resolve() in entries:
+            if path.resolve() in items:
                 raise InputError(f"{where}: {row['path']} is listed twice. Remove one row.")
-            entry = self._entry(path, row["path"], self._rate(row.get("sfreq", ""), where))
-            if "label" in filled:
-                entry = replace(entry, label=row["label"])
-            elif row.get("events", "").lower() in tables.MISSING:  # those in the file, if any
-                entry = replace(entry, events=entry.open().events)
-            else:
-                annotations = self._resolve(file, row["events"], where)
-                entry = replace(entry, events=read_annotations(annotations, path.name).events)
-            subject, fold = row.get("subject") or None, row.get("fold") or None
-            entries[path.resolve()] = replace(entry, subject=subject, fold=fold)
-        if "label" in filled:
-            return self._labelled(file.name, list(entries.values()))
-        return Corpus(file.name, list(entries.values()), EVENT_CLASSES)
+            has_events = row.get("events", "").lower() not in tables.MISSING
+            items[path.resolve()] = Item(
+                path,
+                row["path"],
+                label=row.get("label") or None,
+                subject=row.get("subject") or None,
+                fold=row.get("fold") or None,
+                annotations=self._resolve(file, row["events"], where) if has_events else None,
+                sfreq=self._rate(row.get("sfreq", ""), where),
+            )
+        return file.name, list(items.values()), []
 
     @staticmethod
     def _resolve(manifest: Path, cell: str, where: str) -> Path:
         path = manifest.parent / Path(cell.replace("\\", "/")).expanduser()
-        if not path.is_file():
+        if not (path.is_file() or (path.is_dir() and formats.suffix(path) in formats.FOLDERS)):
             raise InputError(f"{where}: {path} is no file. Paths are relative to the manifest.")
         return path
 
@@ -156,48 +171,72 @@ class Manifest(Files):
 
 
 class Bids(Files):
-    """``sub-*/**/*_eeg.*`` with the ``_events.tsv`` beside each."""
+    """``sub-*/**/*_eeg.*`` and ``*_ieeg.*``, each with its ``_events.tsv``."""
 
-    def __call__(self) -> Corpus:
+    def _gather(self) -> tuple[str, list[Item], list[str]]:
         root = self._root("the root of the BIDS data set")
-        found = _visible([*root.glob("sub-*/**/*_eeg.*"), *root.glob("sub-*/**/*_ieeg.*")], root)
-        entries, bare = [], []
-        for path in (path for path in found if path.suffix.lower() in READERS):
-            table = path.with_name(path.name.rpartition("_")[0] + "_events.tsv")
-            if table.exists():
-                name = path.relative_to(root)
-                events = read_annotations(table).events
-                entries.append(self._annotated(path, name.as_posix(), events, name.parts[0]))
+        contents, items, bare = folders.find_recordings(root), [], []
+
+        def is_eeg(path: Path) -> bool:
+            in_subject = path.relative_to(root).parts[0].startswith("sub-")
+            return in_subject and formats.stem(path).endswith(("_eeg", "_ieeg"))
+
+        for path in filter(is_eeg, contents.recordings):
+            name = path.relative_to(root)
+            if table := sidecars.sidecar(path, "events"):
+                items.append(Item(path, name.as_posix(), subject=name.parts[0], annotations=table))
             else:
-                bare.append(path.name)
-        if not entries:
-            raise InputError(f"{root} has no sub-*/**/*_eeg.edf with an _events.tsv beside it.")
-        if bare:
-            warn(f"{root}: left out {listing(bare, 5)}, which have no _events.tsv.")
-        return Corpus(root.resolve().name, entries, EVENT_CLASSES)
+                bare.append(path)
+        if not items:
+            raise InputError(
+                f"{root} has no sub-*/**/*_eeg.edf, or other EEG or iEEG recording, with an "
+                "_events.tsv. If the seizures are marked in the recordings, use data=annotated."
+            )
+        closed = list(filter(is_eeg, contents.others.get(folders.OTHER_FORMATS, ())))
+        left_out = _phrase(bare, "with no _events.tsv, which data=annotated takes in")
+        left_out += _phrase(closed, "in a format that cannot be read")
+        left_out += _phrase(
+            [p for p in contents.recordings if not is_eeg(p)], "of other modalities"
+        )
+        return root.resolve().name, items, left_out
 
 
 class ChbMit(Files):
     """The EDF files that the ``chbNN-summary.txt`` files under the folder list."""
 
-    def __call__(self) -> Corpus:
+    def _gather(self) -> tuple[str, list[Item], list[str]]:
         root = self._root("the CHB-MIT folder")
-        edfs = {path.name: path for path in _visible(root.rglob("*.edf"), root)}
+        contents = folders.find_recordings(root)
+        edfs = {
+            f"{formats.stem(p)}.edf": p for p in contents.recordings if formats.suffix(p) == ".edf"
+        }
         listed = {
-            name: events
-            for summary in filter(is_chbmit_summary, _visible(root.rglob("*.txt"), root))
-            for name, events in read_chbmit_summary(summary).items()
+            name: summary
+            for summary in contents.others.get(folders.ANNOTATIONS, ())
+            if summary.name.lower().endswith("summary.txt")
+            for name in corpora.read_summary(summary)
         }
         # chb21 is the patient chb01, recorded again a year and a half later.
-        entries = [
-            self._annotated(edfs[name], name, events, name[:5].replace("chb21", "chb01"))
-            for name, events in listed.items()
+        items = [
+            Item(edfs[name], name, subject=name[:5].replace("chb21", "chb01"), annotations=summary)
+            for name, summary in listed.items()
             if name in edfs
         ]
-        if not entries:
+        if not items:
             raise InputError(f"{root} has no EDF file that a chbNN-summary.txt under it lists.")
-        if absent := sorted(listed.keys() - edfs.keys()):
-            warn(f"{root}: files in the summaries are absent: {listing(absent, 3)}.")
-        if unlisted := sorted(edfs.keys() - listed.keys()):
-            warn(f"{root}: left out {listing(unlisted, 3)}, which no summary lists.")
-        return Corpus("CHB-MIT", entries, EVENT_CLASSES)
+        absent = _phrase(sorted(listed.keys() - edfs.keys()), "in the summaries that are absent")
+        unlisted = _phrase(sorted(edfs.keys() - listed.keys()), "that no summary lists")
+        return "CHB-MIT", items, absent + unlisted
+
+
+def loader_for(path: Path) -> type[Files]:
+    """The kind of corpus that a folder or table looks like."""
+    if not path.is_dir() or (path / "manifest.csv").is_file():
+        return Manifest
+    if any(path.glob("sub-*/**/*_events.tsv")) and any(path.glob("sub-*/**/*eeg.*")):
+        return Bids
+    if any(path.rglob("chb*-summary.txt")):
+        return ChbMit
+    classes = [folder.name for folder in path.iterdir() if folder.is_dir()]
+    is_class = any(names_seizure(n) or n.lower() in _OTHER_SEIZURE_NAMES for n in classes)
+    return Folder if is_class and len(classes) > 1 else Annotated

@@ -1,35 +1,26 @@
-"""Seizure times from BIDS and SzCORE tables, plain tables, EDF+ and CHB-MIT summaries."""
+"""The one entry to every annotation format, and SzCORE's table as the output."""
 
+import functools
 import math
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from eegtorch.core.errors import InputError, listing, warn
+from eegtorch.core.errors import InputError, listing
 from eegtorch.core.storage import write_table
-from eegtorch.io import tables
+from eegtorch.io import clock, corpora, formats, tables
 from eegtorch.io.edf import EdfFile
-from eegtorch.io.events import Event, merge, names_seizure
-from eegtorch.io.recording import MAX_SECONDS
+from eegtorch.io.event_tables import read_event_table
+from eegtorch.io.event_times import Frame
+from eegtorch.io.events import Event
+from eegtorch.io.marks import Annotations, Mark, find_seizures
+from eegtorch.io.mne_raw import marks_of, using_mne
+from eegtorch.io.packed import UnpackedCopy
+from eegtorch.io.reader import open_recording
+from eegtorch.io.recording import ReadOptions, Recording
 
-
-def _spellings(*words: str) -> tuple[str, ...]:
-    return tuple(
-        f"{prefix}{word}{time}{unit}"
-        for word in words
-        for prefix in ("", "seizure", "sz")
-        for time in ("", "time")
-        for unit in ("", "s", "sec", "seconds")
-    )
-
-
-_ONSET = _spellings("onset", "start", "begin")
-_DURATION = _spellings("duration", "length")
-_END = _spellings("end", "stop", "offset")
-_TYPE = ("eventtype", "trialtype", "type", "label", "event", "description", "annotation")
-_KNOWN_BACKGROUND = {"bckg", "impd", "background", "0", "n/a"}
 SZCORE_COLUMNS = (
     "onset",
     "duration",
@@ -41,114 +32,77 @@ SZCORE_COLUMNS = (
 )
 
 
-@dataclass(frozen=True)
-class Annotations:
-    events: list[Event]  # seizures only, sorted and joined
-    duration: float | None = None  # of the recording, where the file states it
+def own_annotations(recording: Recording) -> Annotations:
+    facts = (recording.duration, recording.start_time, recording.ignored, recording.unpaired)
+    return Annotations(list(recording.events), *facts)
 
 
-def _seconds(table: tables.Table, column: str, lines: Iterable[int]) -> dict[int, float]:
-    columns = (*_ONSET, *_DURATION, *_END, "recordingduration")
-    cells = [row[key] for row in table.rows.values() for key in row if key in columns]
-    mark = tables.decimal_mark(cells, table.path)
-    unit = re.search(r"[(\[](ms|min|h)[)\]]", table.titles[column].lower())
-    factor = {"ms": 1e-3, "min": 60, "h": 3600}[unit[1]] if unit else 1
-    values = {}
-    for line in lines:
-        cell = table.rows[line][column]
-        try:
-            clock = tables.clock_seconds(cell)
-            values[line] = factor * tables.number(cell, mark) if clock is None else clock
-        except ValueError:
-            values[line] = math.nan
-        if not abs(values[line]) <= MAX_SECONDS:
-            raise InputError(
-                f"{table.path}, line {line}: {table.titles[column]} is {cell!r}. "
-                "Give a time in seconds, of at most 366 days."
-            )
-    return values
+def _read_edf(path: Path, options: ReadOptions) -> Annotations:
+    copy = UnpackedCopy(path) if formats.is_gzip(path) else None
+    file = EdfFile(copy.path if copy else path)
+    starts, marks = file.annotations()
+    last = starts[-1] if starts else (file.records - 1) * file.seconds
+    found = find_seizures(marks, path, options.seizure_words)
+    duration = last + file.seconds if file.signals else None
+    return replace(found, duration=duration, start_time=file.start_time)
 
 
-def _seizure_lines(table: tables.Table) -> list[int]:
-    if (kind := table.column(*_TYPE)) is None:
-        return list(table.rows)
-    labels = {line: row[kind] for line, row in table.rows.items()}
-    lines = [line for line, label in labels.items() if label == "1" or names_seizure(label)]
-    others = {label.lower() for label in labels.values()} - _KNOWN_BACKGROUND
-    if others and not lines:
-        warn(
-            f"{table.path} marks no seizure, only {listing(map(repr, sorted(others)), 5)}. "
-            "A seizure's type is 'sz', 'sz_...', 'seizure' or 'ictal'."
+def _moved(found: Annotations, origin: datetime | None, frame: Callable[[], Frame]) -> Annotations:
+    """MNE counts from the start of the acquisition, which is before that of a cropped file."""
+    start = origin and frame().start
+    lead = (start - origin.replace(tzinfo=None)).total_seconds() if start and origin else 0
+    if not 0 < lead < 30 * clock.DAY:
+        return found
+    return replace(found, events=[replace(e, onset=e.onset - lead) for e in found.events])
+
+
+def _read_listed(
+    path: Path, recording: str | None, frame: Callable[[], Frame]
+) -> tuple[list[Mark], float | None]:
+    files = corpora.read_summary(path)
+    only = next(iter(files.values())) if len(files) == 1 and recording is None else None
+    if (listed := only or corpora.look_up(files, recording or "")) is None:
+        raise InputError(
+            f"{path} does not list {recording or 'just one recording'}, but {listing(files, 5)}. "
+            "Name the recording's file as the list does."
         )
-    return lines
+    return listed.marks(frame), listed.duration
 
 
-def _read_table(path: Path) -> Annotations:
-    table = tables.read_table(path, _ONSET, _DURATION + _END)
-    lines = _seizure_lines(table)
-    onsets = _seconds(table, table.column(*_ONSET) or "", lines)
-    extent = table.column(*_DURATION, *_END) or ""
-    events = []
-    for line, value in _seconds(table, extent, lines).items():
-        duration = value if extent in _DURATION else value - onsets[line]
-        if duration < 0:
-            raise InputError(f"{path}, line {line}: the event ends before it starts.")
-        events.append(Event(onsets[line], duration))
-    stated = [
-        line
-        for line, row in table.rows.items()
-        if row.get("recordingduration", "").lower() not in tables.MISSING
-    ]
-    total = _seconds(table, "recordingduration", stated[:1])[stated[0]] if stated else None
-    return Annotations(merge(events), total)
+def read_annotations(
+    path: Path,
+    recording: str | None = None,
+    options: ReadOptions | None = None,
+    frame: Callable[[], Frame] = Frame,
+) -> Annotations:
+    """Read any annotation file, or the annotations in a recording.
 
-
-def read_chbmit_summary(path: Path) -> dict[str, list[Event]]:
-    """The seizures of each file that a ``chbNN-summary.txt`` lists."""
-    _, *blocks = re.split(r"(?im)^\s*File\s+Name\s*:", "\n".join(tables.read_lines(path)))
-    files = {}
-    for block in blocks:
-        name = block.strip().partition("\n")[0].strip()
-        starts, ends = (
-            [
-                float(t)
-                for t in re.findall(rf"(?i)Seizure[\s\d]+{edge}\s+Time\s*:\s*(\d+\.?\d*)", block)
-            ]
-            for edge in ("Start", "End")
-        )
-        stated = re.search(r"(?i)Number\s+of\s+Seizures\s+in\s+File\s*:\s*(\d+)", block)
-        count = int(stated[1]) if stated else len(starts)
-        events = [Event(start, end - start) for start, end in zip(starts, ends, strict=False)]
-        if not count == len(starts) == len(ends) or any(event.duration < 0 for event in events):
-            raise InputError(
-                f"{path}: {name} should have {count} seizures, but has the starts "
-                f"[{listing(starts)}] and the ends [{listing(ends)}]. Mend the summary."
-            )
-        files[name] = merge(events)
-    if not files:
-        raise InputError(f"{path} is no CHB-MIT summary: it has no 'File Name:' line.")
-    return files
-
-
-def is_chbmit_summary(path: Path) -> bool:
-    return path.name.lower().endswith("summary.txt")
-
-
-def read_annotations(path: Path, recording: str | None = None) -> Annotations:
-    """Read any annotation file. ``recording`` is the file name to look up in a summary."""
+    Args:
+        recording: The file name to look up in a summary of several recordings.
+        frame: Gives the recording's rate and start, for times in samples or of the day.
+    """
+    options, frame = options or ReadOptions(), functools.cache(frame)
     if not path.is_file():
         raise InputError(f"The annotation file {path} does not exist.")
-    if path.suffix.lower() in (".edf", ".bdf"):
-        file = EdfFile(path)
-        starts, events = file.annotations()
-        last = starts[-1] if starts else (file.records - 1) * file.seconds
-        return Annotations(events, last + file.seconds if file.signals else None)
-    if not is_chbmit_summary(path):
-        return _read_table(path)
-    files = read_chbmit_summary(path)
-    if recording not in files:
-        raise InputError(f"{path} does not list {recording}, only {listing(files, 5)}.")
-    return Annotations(files[recording])
+    if formats.suffix(path) in formats.EDF:
+        return _read_edf(path, options)
+    if formats.suffix(path) == ".fif" and formats.stem(path).endswith("annot"):
+        with using_mne(path) as mne:
+            saved = mne.read_annotations(path)
+        found = find_seizures(marks_of(saved), path, options.seizure_words)
+        return _moved(found, saved.orig_time, frame)
+    if formats.suffix(formats.header_of(path)) in formats.MNE:
+        return own_annotations(open_recording(path, options))
+    lines = tables.read_lines(path)
+    if corpora.is_summary(lines):
+        marks, duration = _read_listed(path, recording, frame)
+        return replace(find_seizures(marks, path, None), duration=duration)
+    if (rows := corpora.seizeit_marks(path, lines)) is not None:
+        return find_seizures(rows, path, options.seizure_words)
+    found = read_event_table(corpora.titled_tse(lines) or lines, path, options, frame)
+    origin = re.search(r"(?m)^# orig_time *: *(.*)", "\n".join(lines[:5]))
+    reading = origin and clock.read(origin[1])
+    return _moved(found, reading.dates[0], frame) if reading and reading.dates else found
 
 
 def write_szcore(

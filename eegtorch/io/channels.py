@@ -1,5 +1,6 @@
 """Channel names and units as recording systems write them."""
 
+import functools
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -8,13 +9,15 @@ MICROVOLT = "µV"
 _MICROVOLTS_PER = {"uv": 1.0, "mv": 1e3, "v": 1e6, "nv": 1e-3}
 _OTHER_UNITS = re.compile(r"%|bpm|deg.*|°.*|boolean|mmhg|.?bar|k?ohm|cmh2o|l/.*|m?g|hz|m?s|c")
 
-_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "01": "O1", "02": "O2"}
-_UNNAMED_REFERENCES = {"REF", "LE", "AVG", "AV", "AR", "CAR", "AVE", "ORG"}
-_SCALP = re.compile(r"(FP|AF|F|FT|FC|C|T|TP|CP|P|PO|O|I)(\d{1,2}|Z)H?")
-_NOT_EEG = re.compile(
-    r"(?<![A-Z])(E[CKOM]G|[VH]EOG|EXG|RESP|TEMP|SP[O0]2|SA[O0]2|PULSE|PLETH|STATUS|STIM?|D?TRIG"
-    r"|TRIGGER|MARKER|MARK|MK|EVENTS?|PHOTIC|PHO|VNS|HR|IBI|DC|LOC|ROC|LUE|CHIN|FLOW|AIRFLOW|ACC"
-    r"|SNORE|BURSTS|SUPPR|ATM|EO|EM|LABEL|CLASS)(?![A-Z])"
+EARS = {"A1", "A2", "M1", "M2"}
+_ALIASES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "01": "O1", "02": "O2"}
+_ALIASES |= {"M1": "A1", "M2": "A2"}
+_NO_ELECTRODE = "REF|LE|AVG|AV|AR|CAR|AVE|ORG|G2|CREF"  # references
+_SCALP = r"(?:FP|AF[FP]?|F|F[FT]T|F[FC]C|FT|FC|C|T|[CT][CT]P|[CT]P?P|P|P[PO]?O|OI?|I)(?:\d\d?|Z)H?"
+_PREFIX = re.compile(r"^(?:EEG[ _:.-]*|(?:POL|RAW|[SI]EEG|ECOG)[ _:.-]+)(?=.)|(?<=.)[ _]EEG$")
+# Pairs with no hyphen: Fp1_REF, C3M2, and Fp1.F7 as R rewrites it.
+_JOINED = re.compile(
+    rf"({_SCALP})[ _./]?({_SCALP}|[AM][12]|{_NO_ELECTRODE})|(.+)[ _./]({_NO_ELECTRODE})"
 )
 
 
@@ -28,22 +31,27 @@ def is_other_unit(unit: str) -> bool:
     return bool(_OTHER_UNITS.fullmatch(unit.strip().lower()))
 
 
-def electrodes(name: str) -> tuple[str, ...]:
-    """The electrodes that a label names: 'EEG T3-REF' gives (T7,), 'Fp1-F7' gives (FP1, F7)."""
-    label = re.sub(r"^EEG[ _:-]*(?=.)", "", name.partition("#")[0].strip().upper())
-    parts = [part.strip(" .") for part in label.split("-")]
-    if len(parts) > 1 and parts[-1] in _UNNAMED_REFERENCES:
+@functools.lru_cache(maxsize=8192)
+def spelling(name: str) -> tuple[str, ...]:
+    """The electrodes in a label: 'EEG T3-REF' gives (T3,), and 'Fp1:M2' gives (FP1, M2)."""
+    label = _PREFIX.sub("", name.partition("#")[0].strip().upper())
+    parts = [part.strip(" .") for part in re.split("[-:–]", label)]
+    if len(parts) == 1 and (joined := _JOINED.fullmatch(parts[0])):
+        parts = list(filter(None, joined.groups()))
+    if len(parts) == 3 and len(parts[2]) == 1 and parts[2].isdigit():  # MNE's 'T8-P8-0'
         parts.pop()
-    return tuple(_OLD_NAMES.get(part, part) for part in parts)
+    if len(parts) > 1 and re.fullmatch(_NO_ELECTRODE, parts[-1]) and parts[-2:] != ["G1", "G2"]:
+        parts.pop()
+    return tuple(parts)
+
+
+def electrodes(name: str) -> tuple[str, ...]:
+    """As ``spelling``, by today's names: 'EEG T3-REF' gives (T7,)."""
+    return tuple(_ALIASES.get(part, part) for part in spelling(name))
 
 
 def is_scalp(electrode: str) -> bool:
-    return bool(_SCALP.fullmatch(electrode))
-
-
-def names_other_signal(name: str) -> bool:
-    """Whether a label names something other than EEG, such as ECG or a trigger."""
-    return bool(_NOT_EEG.search(name.upper()))
+    return bool(re.fullmatch(_SCALP, electrode))
 
 
 def is_dummy(name: str) -> bool:
@@ -58,18 +66,3 @@ def make_unique(names: Iterable[str]) -> list[str]:
         seen[name] += 1
         unique.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
     return unique
-
-
-def find(wanted: str, names: list[str]) -> int | None:
-    """The position of the channel that ``wanted`` means, however the system spelt it."""
-    if wanted in names:
-        return names.index(wanted)
-    target, parsed = electrodes(wanted), [electrodes(name) for name in names]
-    same = [i for i, parts in enumerate(parsed) if parts == target]
-    if not same:  # C3-A2 can stand for C3, but the bipolar C3-P3 cannot
-        same = [i for i, parts in enumerate(parsed) if parts[:-1] == target]
-        same = [i for i in same if not is_scalp(parsed[i][-1])]
-    if not same:
-        return None
-    repeat = wanted.partition("#")[2]
-    return same[min(int(repeat) if repeat.isdecimal() else 1, len(same)) - 1]

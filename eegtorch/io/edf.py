@@ -5,8 +5,8 @@ BDF whole and maps an EDF, whose pages would then pile up in memory over a long 
 """
 
 import re
-import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,18 @@ from typing import Any
 import edfio
 import numpy as np
 
-from eegtorch.core.errors import InputError, listing, warn
+from eegtorch.core.errors import InputError, listing
 from eegtorch.io.channels import is_dummy, make_unique
-from eegtorch.io.events import Event, clip, merge, names_seizure
-from eegtorch.io.recording import MAX_CHANNELS, MAX_SECONDS, Channel, ReadOptions, Recording
-from eegtorch.io.units import to_microvolts
+from eegtorch.io.marks import Mark
+from eegtorch.io.recording import (
+    MAX_CHANNELS,
+    MAX_SECONDS,
+    Channel,
+    ReadOptions,
+    Recording,
+    annotated,
+)
+from eegtorch.io.remarks import remark
 
 SIMULATED_MARK = "eegtorch-simulated"
 _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\x00]*)")
@@ -74,8 +81,8 @@ class EdfFile:
             own = b"BDF Annotations" if self.width == 3 else b"EDF Annotations"
             head = re.sub(rb"[EB]DF Annotations", own, head)
             read = edfio.read_bdf if self.width == 3 else edfio.read_edf
-            with warnings.catch_warnings(action="ignore"):  # that the records are missing
-                signals = read(head, header_encoding="latin-1").signals
+            head = head[:236] + b"0".ljust(8) + head[244:]  # or it would warn of missing records
+            signals = read(head, header_encoding="latin-1").signals
             self.signals = dict(zip(rows, signals, strict=True))
 
     def _count_records(self, claimed: int) -> int:
@@ -86,9 +93,9 @@ class EdfFile:
                 f"but the file holds {present}. It is truncated or damaged; copy it again."
             )
         if rest or claimed > present:
-            warn(f"{self.path}: the last record is truncated; read the {present} whole ones.")
+            remark(self.path, f"the last record is truncated; read the {present} whole ones.")
         elif 0 <= claimed < present:
-            warn(f"{self.path}: the header counts {claimed} records; read the {present} it holds.")
+            remark(self.path, f"the header counts {claimed} records; read the {present} it holds.")
         return present
 
     def _annotation_blocks(self) -> Iterator[bytes]:
@@ -100,18 +107,19 @@ class EdfFile:
                     parts.append(file.read(self.lengths[row] * self.width))
                 yield b"\0".join(parts)
 
-    def annotations(self) -> tuple[list[float], list[Event]]:
-        """When each record starts, and the seizures, in seconds after the first sample."""
-        starts, marks = [], []
+    def annotations(self) -> tuple[list[float], list[Mark]]:
+        """When each record starts, and the marks, in seconds after the first sample."""
+        starts, found = [], []
         for block in self._annotation_blocks():
             entries = _ANNOTATION.findall(block)
             starts += [float(onset) for onset, _, _ in entries[:1]]
             for onset, duration, texts in entries:
                 for text in filter(None, texts.split(b"\x14")):
-                    marks.append((float(onset), float(duration or 0), text.decode(errors="ignore")))
+                    words = _text(text.decode("latin-1"))
+                    found.append((float(onset), float(duration or 0), words))
         zero = starts[0] if starts and self.signals else 0.0
-        seizures = [(t - zero, span, text) for t, span, text in marks if names_seizure(text)]
-        return [start - zero for start in starts], _pair_marks(sorted(seizures), self.path)
+        marks = [Mark(onset - zero, duration, text) for onset, duration, text in found]
+        return [start - zero for start in starts], marks
 
     def digital(self, rows: Sequence[int], first: int, last: int) -> Iterator[np.ndarray]:
         """The stored integers of records ``first`` to ``last``, as (records, length) a row."""
@@ -144,19 +152,6 @@ def _start_time(head: bytes) -> datetime | None:
         return None
 
 
-def _pair_marks(marks: list[tuple[float, float, str]], path: Path) -> list[Event]:
-    """Seizures from annotations that have a duration, or that come as a start and an end."""
-    events: list[Event] = []
-    for onset, duration, text in marks:
-        if not re.search(r"(?<![a-z])(ends?|offset|stop|off)(?![a-z])", text.lower()):
-            events.append(Event(onset, duration))
-        elif events and events[-1].duration == 0:
-            events[-1] = Event(events[-1].onset, onset - events[-1].onset)
-    if instants := [f"{event.onset:g} s" for event in events if event.duration == 0]:
-        warn(f"{path}: the seizure marks at {listing(instants, 5)} have no duration and no end.")
-    return merge(events)
-
-
 def _calibration(signal: Any) -> tuple[float, float] | None:
     """Gain and offset from stored integers to physical values, or None if the header has none."""
     try:
@@ -185,9 +180,9 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
     real = {row: signal for row, signal in file.signals.items() if not is_dummy(signal.label)}
     scales = {row: scale for row, signal in real.items() if (scale := _calibration(signal))}
     if broken := [signal.label for row, signal in real.items() if row not in scales]:
-        warn(f"{path}: left out {listing(broken)}, whose calibration is invalid.")
+        remark(path, f"left out {listing(broken)}, whose calibration is invalid.")
 
-    starts, events = file.annotations()
+    starts, marks = file.annotations()
     slots = np.arange(file.records, dtype=np.float64)  # each record's start, in record lengths
     if file.discontinuous:
         slots = np.array(starts) / file.seconds
@@ -217,13 +212,12 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
         return timeline
 
     names = make_unique(_text(real[row].label) or f"ch{row + 1}" for row in scales)
-    signals = tuple(
-        Channel(name, (n := file.lengths[row]) / file.seconds, round(slots[-1] * n) + n, row)
-        for name, row in zip(names, scales, strict=True)
-    )
-    events = clip(events, (slots[-1] + 1) * file.seconds, path)
-    recording = Recording(
-        str(path), signals, fetch, file.start_time, tuple(events), simulated=file.simulated
-    )
-    units = [_text(real[row].physical_dimension) for row in scales]
-    return to_microvolts(recording, units, options.unit)
+    signals = []
+    for name, row in zip(names, scales, strict=True):
+        n, unit = file.lengths[row], _text(real[row].physical_dimension)
+        signals.append(Channel(name, n / file.seconds, round(slots[-1] * n) + n, row, unit))
+    dummies = [signal.label for row, signal in file.signals.items() if row not in real]
+    dropped = [(name, "dummies") for name in dummies] + [(name, "uncalibrated") for name in broken]
+    recording = Recording(str(path), tuple(signals), fetch, file.start_time)
+    recording = replace(recording, simulated=file.simulated, dropped=tuple(dropped))
+    return annotated(recording, marks, options)

@@ -1,14 +1,9 @@
 """A stretch of time with a label, and the rules that make a list of them tidy."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-from eegtorch.core.errors import warn
-
-_SEIZURE = re.compile(r"(?<![a-z])(sz|seiz|seizures?|ictal)(?![a-z])")
-_NOT_SEIZURE = re.compile(r"(?<![a-z])(no|non|not|pre|post|inter)[\W_]*(sz|seiz|ictal)|free")
-_TUH_SEIZURES = {"fnsz", "gnsz", "spsz", "cpsz", "absz", "tnsz", "cnsz", "tcsz", "atsz", "mysz"}
+from eegtorch.io.remarks import remark
 
 
 @dataclass(frozen=True)
@@ -24,12 +19,6 @@ class Event:
     @property
     def end(self) -> float:
         return self.onset + self.duration
-
-
-def names_seizure(label: str) -> bool:
-    """True for 'sz_foc_ia', 'Seizure' and 'ictal'; false for 'pre-ictal' and 'non-seizure'."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label.strip()).lower()
-    return text in _TUH_SEIZURES or bool(_SEIZURE.search(text) and not _NOT_SEIZURE.search(text))
 
 
 def merge(events: Iterable[Event], gap: float = 0.0) -> list[Event]:
@@ -50,9 +39,10 @@ def clip(events: Iterable[Event], duration: float, source: object) -> list[Event
     for event in merge(events):
         onset, end = max(event.onset, 0.0), min(event.end, duration)
         if event.onset < 0 or event.end > duration + 0.011:  # tables round to two decimals
-            warn(
-                f"{source}: the event at {event.onset:g}–{event.end:g} s reaches outside the "
-                f"recording of {duration:g} s, and was {'clipped' if end > onset else 'dropped'}."
+            remark(
+                source,
+                f"the event at {event.onset:g}–{event.end:g} s reaches outside the "
+                f"recording of {duration:g} s, and was {'clipped' if end > onset else 'dropped'}.",
             )
         if (onset, end) == (event.onset, event.end):
             kept.append(event)

@@ -1,5 +1,6 @@
 """Telling the recordings in a folder from all else that lies there."""
 
+import contextlib
 import gzip
 import re
 import zlib
@@ -8,16 +9,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegtorch.core.errors import InputError, listing
-from eegtorch.io import formats, tables
+from eegtorch.io import corpora, formats, tables
+from eegtorch.io.event_tables import is_event_table
 
 ANNOTATIONS, MANIFESTS = "annotation files", "manifests"
+SIDECARS, OTHER_FORMATS = "sidecars and notes", "files of other formats"
 _ANNOTATION_NAME = re.compile(
-    r".*([_-](events|annot|annotations)\.\w+|_a\d\.tsv|summary\.txt|\.tse|\.tse_bi|\.csv_bi)"
+    r".*([_-](events|annot|annotations)\.\w+|summary\.txt|\.tse|\.tse_bi|\.csv_bi)"
     r"|seizures-list.*\.txt|.*hypnogram\.edf"
 )
 _DESCRIPTION_NAME = re.compile(
-    r"(readme|changes|licen[sc]e|notes?|participants|subject.info|records.*|(sha\d+|md5)sums)"
-    r"(\.\w+)?|.*_(channels|electrodes|scans|sessions|physio|stim|windows)\.[ct]sv|.*\.json"
+    r"(readme|changes|licen[sc]e|notes?|participants|subject.info|(sha\d+|md5)sums)(\.(md|[ct][sx].))?"
+    r"|.*_(channels|electrodes|scans|sessions|physio|stim)\.tsv|.*_windows\.csv|.*\.json"
 )
 _NO_RAW_DATA = ("derivatives", "sourcedata", "code", "stimuli", "phenotype")
 
@@ -49,22 +52,31 @@ def _visible(folder: Path, above: tuple[Path, ...] = ()) -> list[Path]:
     return found
 
 
+def _lists_files(titles: list[str]) -> bool:
+    keys = set(map(tables.column_key, titles))
+    return "path" in keys and bool(keys & {"label", "events"})
+
+
 def _kind_of_text(path: Path) -> str | None:
     try:
         with gzip.open(path) if formats.is_gzip(path) else path.open("rb") as file:
             head = file.read(2**15)
-        lines = tables.decode(head, path)
+        lines = tables.decode(head, path)[:400]
     except (InputError, OSError, EOFError, zlib.error):
         return None  # the reader will say what is wrong with it
-    for line in lines[:100]:
-        words = set(re.findall(r"[^\W\d_]+", line[:2000].lower()))
-        if words & {"onset", "start", "begin", "beginn"} and ":" not in line.replace(":mm:", ""):
-            if words & {"duration", "length", "end", "stop", "offset", "ende", "dauer"}:
-                return ANNOTATIONS
-        elif "path" in words and words & {"label", "events"} and ":" not in line:
-            return MANIFESTS
+    if corpora.is_summary(lines) or is_event_table(lines):
+        return ANNOTATIONS
+    with contextlib.suppress(InputError):
+        if corpora.seizeit_marks(path, lines) is not None:
+            return ANNOTATIONS
+    if tables.find_header(lines, _lists_files):
+        return MANIFESTS
     numbers = (re.search(r"(^|[\s,;|\"])[+-]?[.,]?\d[\d.,eE+-]*($|[\s,;|\"])", t) for t in lines)
     return None if any(numbers) or len(head) == 2**15 else "files with no samples"
+
+
+def is_manifest(path: Path) -> bool:
+    return formats.suffix(path) in formats.TEXT and _kind_of_text(path) == MANIFESTS
 
 
 def _kind(path: Path, folder: Path, is_bids: bool) -> str | None:
@@ -72,11 +84,11 @@ def _kind(path: Path, folder: Path, is_bids: bool) -> str | None:
     if is_bids and (top := path.relative_to(folder).parts[0]) in _NO_RAW_DATA:
         return f"files under {top}/"
     if _DESCRIPTION_NAME.fullmatch(name):
-        return "sidecars and notes"
+        return SIDECARS
     if _ANNOTATION_NAME.fullmatch(name):
         return ANNOTATIONS
     if formats.suffix(path) not in formats.RECORDINGS:
-        return "files of other formats"
+        return OTHER_FORMATS
     return _kind_of_text(path) if formats.suffix(path) in formats.TEXT else None
 
 

@@ -75,3 +75,23 @@ def companions(path: Path) -> list[Path]:
     if kind == ".fif" and "_split-01_" in path.name:
         found += sorted(path.parent.glob(glob.escape(path.name).replace("_split-01_", "_split-*_")))
     return [p for p in dict.fromkeys(found) if p != path and p.is_file()]
+
+
+def header_of(path: Path) -> Path:
+    """The header that a file of samples belongs to, or else the file itself."""
+    for kind, endings in _BESIDE.items():
+        if path.suffix.lower() in endings and (header := path.with_suffix(kind)).is_file():
+            return header
+    if path.suffix.lower() == ".dat":
+        for header in map(path.with_suffix, (".vhdr", ".ahdr")):
+            if header.is_file() and path in _named_in(header):
+                return header
+    return path
+
+
+def is_bci2000(path: Path) -> bool:
+    """BCI2000's binary files end in .dat, as text often does."""
+    if path.suffix.lower() != ".dat":
+        return False
+    with path.open("rb") as file:
+        return file.read(9) in (b"BCI2000V=", b"HeaderLen")

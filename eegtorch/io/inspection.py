@@ -54,5 +54,7 @@ def inspect(recording: Recording) -> dict[str, Any]:
         "duration_s": recording.duration,
         "start_time": recording.start_time and recording.start_time.isoformat(" "),
         "events": [{"onset": e.onset, "duration": e.duration} for e in recording.events],
+        "left_out": recording.left_out,
+        "ignored_annotations": dict(recording.ignored),
         "simulated": recording.simulated,
     }

@@ -1,55 +1,87 @@
 """An MNE ``Raw`` as a recording, which opens every format that MNE reads."""
 
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from eegtorch.core.errors import InputError, require
-from eegtorch.io.events import Event, clip, names_seizure
-from eegtorch.io.recording import Channel, ReadOptions, Recording
-from eegtorch.io.units import to_microvolts
+from eegtorch.io import kinds
+from eegtorch.io.marks import Mark
+from eegtorch.io.recording import (
+    BAD,
+    EEG,
+    Channel,
+    ReadOptions,
+    Recording,
+    annotated,
+    declared_type,
+)
 
-SUFFIXES = (".fif", ".vhdr", ".set", ".gdf", ".cnt", ".mff", ".nxe", ".cdt", ".lay")
-_BRAIN_TYPES = ("eeg", "ecog", "seeg", "dbs")
+_VOLTS = 107  # FIFF_UNIT_V
+_LOGGING = threading.RLock()  # each call sets the level of MNE's one logger, and sets it back
+
+
+@contextmanager
+def using_mne(path: object) -> Iterator[Any]:
+    with _LOGGING:
+        mne = require("mne", "mne", f"Reading {path}")
+        try:
+            with mne.use_log_level("error"):
+                yield mne
+        except Exception as error:  # MNE's readers raise every kind
+            raise InputError(f"MNE could not read {path}: {error}") from error
+
+
+def marks_of(annotations: Any, zero: float = 0.0) -> list[Mark]:
+    rows = zip(annotations.onset, annotations.duration, annotations.description, strict=True)
+    return [Mark(float(t - zero), float(np.nan_to_num(span)), str(text)) for t, span, text in rows]
+
+
+def _declared(raw: Any) -> list[str]:
+    """MNE calls every channel 'eeg' unless it is told otherwise, so that type says little."""
+    types = raw.get_channel_types()
+    typed = bool(set(types) - {"eeg", "stim", "misc"})
+    declared = []
+    for name, kind, why in zip(
+        raw.ch_names, types, kinds.reasons(tuple(raw.ch_names)), strict=True
+    ):
+        if name in raw.info["bads"] and declared_type(kind) == EEG:
+            declared.append(BAD)
+        else:
+            weak = kind == "eeg" and not (typed and why == kinds.UNKNOWN)
+            declared.append("" if weak else declared_type(kind))
+    return declared
 
 
 def from_raw(raw: Any, options: ReadOptions) -> Recording:
-    name = str(raw.filenames[0]) if raw.filenames and raw.filenames[0] else "the MNE Raw"
-    sfreq, kinds = float(raw.info["sfreq"]), raw.get_channel_types()
+    files = tuple(Path(file) for file in raw.filenames if file)
+    name, sfreq = str(files[0]) if files else "the MNE Raw", float(raw.info["sfreq"])
 
     def fetch(rows: Sequence[int], start: int, stop: int) -> np.ndarray:
         if start == stop:
             return np.empty((len(rows), 0), np.float32)
-        return raw.get_data(picks=list(rows), start=start, stop=stop).astype(np.float32)
+        with using_mne(name):
+            return raw.get_data(picks=list(rows), start=start, stop=stop).astype(np.float32)
 
-    marks = zip(raw.annotations.onset, raw.annotations.duration, strict=True)
-    events = [
-        Event(float(onset - raw.first_time), float(duration))
-        for (onset, duration), text in zip(marks, raw.annotations.description, strict=True)
-        if names_seizure(text)
-    ]
+    units = ["V" if channel["unit"] == _VOLTS else "" for channel in raw.info["chs"]]
     signals = tuple(
-        Channel(label, sfreq, int(raw.n_times), row)
-        for row, label in enumerate(raw.ch_names)
-        if kinds[row] in _BRAIN_TYPES
+        Channel(raw.ch_names[row], sfreq, int(raw.n_times), row, units[row], declared=declared)
+        for row, declared in enumerate(_declared(raw))
     )
-    if not signals:
-        raise InputError(f"{name} has no channel of type EEG. Set the types with MNE first.")
-    recording = Recording(
-        name, signals, fetch, events=tuple(clip(events, raw.n_times / sfreq, name))
-    )
-    if date := raw.info["meas_date"]:
-        recording = replace(recording, start_time=date.replace(tzinfo=None))
-    return to_microvolts(recording, ["V"] * len(signals), options.unit)
+    if start := raw.info["meas_date"]:  # of the acquisition, which a cropped file starts after
+        start = start.replace(tzinfo=None) + timedelta(seconds=raw.first_time)
+    recording = Recording(name, signals, fetch, start, sources=files)
+    return annotated(recording, marks_of(raw.annotations, raw.first_time), options)
 
 
 def read_with_mne(path: Path, options: ReadOptions) -> Recording:
-    mne = require("mne", "mne", f"Reading {path.name}")
-    try:
-        raw = mne.io.read_raw(path, verbose="error")
-    except Exception as error:  # MNE's readers raise every kind
-        raise InputError(f"MNE could not read {path}: {error}") from error
-    return from_raw(raw, options)
+    with using_mne(path) as mne:
+        asked = {"ch_type": "eeg"} if path.suffix.lower() == ".data" else {}  # Nicolet has no types
+        raw = mne.io.read_raw(path, verbose="error", **asked)
+    return replace(from_raw(raw, options), name=str(path))

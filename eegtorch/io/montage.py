@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegtorch.core.errors import InputError, listing
-from eegtorch.io.channels import electrodes, find, is_scalp
+from eegtorch.io.channels import electrodes, is_scalp, spelling
+from eegtorch.io.matching import find
 from eegtorch.io.recording import Recording
+from eegtorch.io.remarks import remark
 
 _CHAINS = ("Fp1 F7 T7 P7 O1", "Fp1 F3 C3 P3 O1", "Fp2 F4 C4 P4 O2", "Fp2 F8 T8 P8 O2", "Fz Cz Pz")
 DOUBLE_BANANA = tuple(
@@ -48,28 +50,45 @@ class Derivation:
 def _terms(wanted: str, names: list[str]) -> dict[int, float] | None:
     if (index := find(wanted, names)) is not None:
         return {index: 1.0}
-    if len(pair := electrodes(wanted)) != 2:
+    if len(pair := spelling(wanted)) != 2:
         return None
     if (index := find(f"{pair[1]}-{pair[0]}", names)) is not None:
         return {index: -1.0}
-    plus, minus = find(pair[0], names), find(pair[1], names)
-    if plus is None or minus is None or electrodes(names[plus])[1:] != electrodes(names[minus])[1:]:
-        return None
-    return {plus: 1.0, minus: -1.0}
+    # Two electrodes against one reference: (Fp1 - Cz) - (F7 - Cz) is Fp1 - F7.
+    for reference in dict.fromkeys([(), *(spelling(name)[1:] for name in names)]):
+        plus, minus = (find("-".join([part, *reference]), names) for part in pair)
+        if plus is None or minus is None or plus == minus:
+            continue
+        if electrodes(names[plus])[1:] == electrodes(names[minus])[1:]:
+            return {plus: 1.0, minus: -1.0}
+    return None
 
 
 def missing_channels(recording: Recording, wanted: Sequence[str]) -> list[str]:
-    return [name for name in wanted if _terms(name, recording.channels) is None]
+    """Those that the recording lacks, or itself marks as bad or as no EEG."""
+    names, signals = recording.channels, recording.signals
+    terms = [(name, _terms(name, names)) for name in wanted]
+    return [name for name, term in terms if not term or any(signals[i].ruled_out for i in term)]
+
+
+def unused_channels(recording: Recording, wanted: Sequence[str]) -> list[str]:
+    """The channels that have no part in the wanted ones."""
+    used = {i for name in wanted for i in _terms(name, recording.channels) or ()}
+    return [name for i, name in enumerate(recording.channels) if i not in used]
 
 
 def derive(recording: Recording, wanted: Sequence[str]) -> Derivation:
     """The wanted channels: as recorded, reversed, or as the difference of two electrodes."""
-    if missing := missing_channels(recording, wanted):
-        raise recording.lacks(missing)
     terms = [_terms(name, recording.channels) or {} for name in wanted]
+    if missing := [name for name, term in zip(wanted, terms, strict=True) if not term]:
+        raise recording.lacks(missing)
+    used = sorted({i for term in terms for i in term})
+    if doubtful := [signal for i in used if (signal := recording.signals[i]).ruled_out]:
+        names = listing(f"{signal.name} ({signal.declared})" for signal in doubtful)
+        remark(recording.name, f"using {names}, as the model or the choice of channels asks.")
+        recording = recording.trusting([signal.name for signal in doubtful])
     if all(list(term.values()) == [1.0] for term in terms):
         return Derivation(recording.take([i for term in terms for i in term]), list(wanted))
-    used = sorted({i for term in terms for i in term})
     weights = np.array([[term.get(i, 0.0) for i in used] for term in terms], np.float32)
     return Derivation(recording.take(used), list(wanted), weights)
 

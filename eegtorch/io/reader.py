@@ -3,42 +3,87 @@
 import math
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from eegtorch.core.errors import InputError, listing, warn
-from eegtorch.io import arrays, edf, mne_raw, text
-from eegtorch.io.recording import Decimal, Layout, ReadOptions, Recording, Unit
-from eegtorch.io.units import check_amplitude
+import numpy as np
 
-READERS: dict[str, Callable[[Path, ReadOptions], Recording]] = {
-    **dict.fromkeys((".edf", ".bdf", ".rec"), edf.read_edf),
-    **dict.fromkeys((".txt", ".csv", ".tsv", ".dat", ".asc"), text.read_text),
+from eegtorch.core.errors import InputError, listing
+from eegtorch.io import arrays, edf, evidence, formats, matlab, mne_raw, sidecars, text
+from eegtorch.io.packed import UnpackedCopy
+from eegtorch.io.recording import Decimal, Layout, ReadOptions, Recording, Unit
+from eegtorch.io.remarks import gathered, remark
+from eegtorch.io.units import check_amplitude, to_microvolts
+
+Reader = Callable[[Path, ReadOptions], Recording]
+READERS: dict[str, Reader] = {
+    **dict.fromkeys(formats.EDF, edf.read_edf),
+    **dict.fromkeys(formats.TEXT, text.read_text),
     ".npy": arrays.read_npy,
-    ".mat": arrays.read_mat,
-    **dict.fromkeys(mne_raw.SUFFIXES, mne_raw.read_with_mne),
+    ".mat": matlab.read_mat,
+    **dict.fromkeys(formats.MNE, mne_raw.read_with_mne),
 }
+
+
+def _read_gzip(reader: Reader, path: Path, options: ReadOptions) -> Recording:
+    copy = UnpackedCopy(path)
+    try:
+        with gathered() as remarks:
+            inner = reader(copy.path, options)
+    except InputError as error:
+        raise InputError(str(error).replace(str(copy.path), str(path))) from error
+    for _, words in remarks:
+        remark(path, words)
+
+    def fetch(rows: Sequence[int], start: int, stop: int, _keep: object = copy) -> np.ndarray:
+        return inner.fetch(rows, start, stop)
+
+    return replace(inner, name=str(path), fetch=fetch, sources=())
+
+
+def _read_file(path: Path, options: ReadOptions) -> Recording:
+    if not path.exists():
+        raise InputError(f"{path} does not exist.")
+    path = formats.header_of(path)
+    reader = READERS.get(formats.suffix(path))
+    if reader is None or (path.is_dir() and formats.suffix(path) not in formats.FOLDERS):
+        what = "is a folder" if path.is_dir() else "has an unknown extension"
+        raise InputError(
+            f"{path} {what}. Recordings end in {listing(READERS, 40)}, or in one of these and .gz."
+        )
+    if formats.is_bci2000(path):
+        reader = mne_raw.read_with_mne
+    is_table = reader in (text.read_text, arrays.read_npy, matlab.read_mat)
+    if formats.is_gzip(path) and reader is not text.read_text:
+        stored = _read_gzip(reader, path, options)
+    else:
+        stored = reader(path, options)
+    recording = evidence.judge(stored, is_table)
+    if sidecar := sidecars.sidecar(path, "channels"):
+        told = evidence.judge(evidence.declare(stored, sidecars.read_channels(sidecar)), is_table)
+        if [s.is_eeg for s in told.signals] != [s.is_eeg for s in recording.signals]:
+            told = replace(told, sources=(*told.sources, sidecar))
+        return told
+    return recording
 
 
 def open_recording(source: Any, options: ReadOptions) -> Recording:
     """Every channel of a file or an MNE Raw, EEG or not."""
     if isinstance(source, str | os.PathLike):
-        path = Path(source).expanduser()
-        if not path.exists():
-            raise InputError(f"{path} does not exist.")
-        if (reader := READERS.get(path.suffix.lower())) is None:
-            what = "is a folder" if path.is_dir() else "has an unknown extension"
-            raise InputError(f"{path} {what}. Recordings are files ending in {listing(READERS)}.")
-        recording = reader(path, options)
+        recording = _read_file(Path(source).expanduser(), options)
     elif hasattr(source, "get_channel_types"):
-        recording = mne_raw.from_raw(source, options)
+        recording = evidence.judge(mne_raw.from_raw(source, options), is_table=False)
     else:
         raise InputError(f"Expected a path or an MNE Raw; got {type(source).__name__}.")
+    recording = to_microvolts(recording, options.unit)
+    evidence.say_doubts(recording)
     rates = [signal.sfreq for signal in recording.signals]
     if options.sfreq and not any(math.isclose(r, options.sfreq, rel_tol=1e-3) for r in rates):
-        warn(
-            f"{recording.name} states a rate of {rates[0]:g} Hz, which is used "
-            f"instead of the given {options.sfreq:g} Hz."
+        remark(
+            recording.name,
+            f"it states a rate of {rates[0]:g} Hz, which is used instead of the given "
+            f"{options.sfreq:g} Hz.",
         )
     check_amplitude(recording)
     return recording
@@ -52,22 +97,28 @@ def read(
     unit: Unit | None = None,
     layout: Layout | None = None,
     decimal: Decimal | None = None,
+    seizure_words: Sequence[str] | None = None,
 ) -> Recording:
-    """Open an EDF, BDF, text, NPY or MAT file, or an MNE ``Raw``.
+    """Open an EDF, BDF, text, NPY or MAT file, any file that MNE opens, or an MNE ``Raw``.
 
     Args:
         source: A path or a ``Raw``.
         sfreq: The rate in Hz, for a file that does not state it.
-        channels: The channels to keep, by name. The default is those that look like EEG.
+        channels: The channels to keep, by name. The default is those that are EEG.
         unit: The unit of the stored values, where the file's is missing or wrong.
-        layout: Which axis of an array is time, where its shape leaves that open.
+        layout: Which axis of an array or table is time, or 'wrapped' for one channel that is
+            written several samples a line.
         decimal: The decimal mark of a text file, where its numbers leave that open.
+        seizure_words: Words that mean a seizure in its annotations, beside the usual ones.
 
     Returns:
         A recording with ``channels``, ``sfreq``, ``duration``, ``start_time``, ``events``,
-        ``data`` (channels × time, in µV) and ``read(start, stop)`` for a piece of it.
+        ``data`` (channels × time, in µV) and ``read(start, stop)`` for a piece of it. ``ignored``
+        counts the annotations that are no seizure, and ``left_out`` names the other channels.
     """
-    recording = open_recording(source, ReadOptions(sfreq, unit, layout, decimal))
-    if channels is None:
-        return recording.eeg()
-    return recording.pick([channels] if isinstance(channels, str) else channels)
+    options = ReadOptions(sfreq, unit, layout, decimal, seizure_words=seizure_words)
+    recording = open_recording(source, options)
+    if channels is not None:
+        return recording.pick([channels] if isinstance(channels, str) else channels)
+    others = [(name, why) for why, names in recording.left_out.items() for name in names]
+    return replace(recording.eeg(), dropped=tuple(others))

@@ -2,13 +2,15 @@
 
 import codecs
 import csv
+import os
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from eegtorch.core.errors import InputError, listing
+from eegtorch.io.packed import unpacked
 from eegtorch.io.recording import MAX_LOADED_BYTES, option
 
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
@@ -22,26 +24,41 @@ _MARKS = (
 _LOOKALIKES = {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""}
 
 
-def decode(raw: bytes, source: object) -> list[str]:
-    """The lines of a text file in UTF-8, UTF-16, UTF-32 or Windows-1252."""
+def _text(raw: bytes, source: object) -> str:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and raw[:200].count(0) > len(raw[:200]) // 3:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
         text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
+    except UnicodeDecodeError as error:
+        cut = error.end == len(raw) and error.start > 2**12  # only the start of a file was given
+        text = raw.decode(encoding if cut else "cp1252", errors="replace")
     if "\0" in (text := text.rstrip("\0")):
         raise InputError(f"{source} is not a text file. Save it as CSV, or check its extension.")
     for odd, plain in _LOOKALIKES.items():
         text = text.replace(odd, plain)
-    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decode(raw: bytes, source: object) -> list[str]:
+    """The lines of a text file in UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    return _text(raw, source).split("\n")
+
+
+def read_utf8(path: Path) -> bytes:
+    """A text file, gzipped or not, in UTF-8 with plain line ends."""
+    with unpacked(path) as file:
+        if file.seek(0, os.SEEK_END) > MAX_LOADED_BYTES:
+            raise InputError(f"{path} is past the limit of 2 GiB for text. Convert it to EDF.")
+        file.seek(0)
+        raw = file.read()
+    if not raw.isascii() or b"\0" in raw or b"\x1a" in raw:
+        return _text(raw, path).encode()
+    return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
 
 
 def read_lines(path: Path) -> list[str]:
-    if path.stat().st_size > MAX_LOADED_BYTES:
-        raise InputError(f"{path} is past the limit of 2 GiB for text. Convert it to EDF or NPY.")
-    return decode(path.read_bytes(), path)
+    return read_utf8(path).decode().split("\n")
 
 
 def is_comment(line: str, marks: str = "#") -> bool:
@@ -95,14 +112,6 @@ def number(cell: str, mark: str) -> float:
     return float(cell.replace(",", "."))
 
 
-def clock_seconds(cell: str) -> float | None:
-    """Seconds from 'h:mm:ss.s' or 'mm:ss', or None for other text."""
-    match = re.fullmatch(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)", cell)
-    if match is None:
-        return None
-    return 3600 * int(match[1] or 0) + 60 * int(match[2]) + float(match[3].replace(",", "."))
-
-
 def column_key(title: str) -> str:
     """'Onset (s)' gives 'onset', and 'Event Type' gives 'eventtype'."""
     return re.sub(r"[(\[].*|[\W_]", "", title.lower())
@@ -116,39 +125,62 @@ class Table:
     titles: dict[str, str]
     rows: dict[int, dict[str, str]]
 
-    def column(self, *keys: str) -> str | None:
-        return next((key for key in keys if key in self.titles), None)
-
 
 def _candidates(lines: list[str]) -> Iterator[tuple[int, str | None, list[str]]]:
-    for index, line in enumerate(lines[:100]):
-        for delimiter in ("\t", ";", ",", "|", None):
-            cells = split(line, delimiter)
-            if len(cells) > 1 and not is_comment(line):
-                yield index, delimiter, cells
+    """Lines that could be the header. One in a comment, as MNE writes it, is the last resort."""
+    for commented in (False, True):
+        for index, line in enumerate(lines[:100]):
+            if is_comment(line) != commented or not re.search(r"[^\W\d_]{2}", line):
+                continue
+            for delimiter in ("\t", ";", ",", "|", None):
+                cells = split(line.lstrip("# ") if commented else line, delimiter)
+                if len(cells) > 1:
+                    yield index, delimiter, cells
+
+
+def find_header(
+    lines: list[str], fits: Callable[[list[str]], bool]
+) -> tuple[int, str | None, list[str]] | None:
+    """The position, separator and titles of the first line whose titles fit."""
+    return next((found for found in _candidates(lines) if fits(found[2])), None)
+
+
+def rows_under(
+    lines: list[str], header: tuple[int, str | None, list[str]], source: object
+) -> dict[int, list[str]]:
+    """The cells of each row by its line number, as many as there are titles."""
+    index, delimiter, titles = header
+    rows = {}
+    for line_number, line in enumerate(lines[index + 1 :], index + 2):
+        cells = split(line, delimiter)
+        if is_comment(line) or cells == titles or not any(cell.strip("-=: ") for cell in cells):
+            continue
+        if any(cells[len(titles) :]):
+            raise InputError(
+                f"{source}, line {line_number}: {len(cells)} cells under {len(titles)} columns. "
+                "Quote any cell that contains the separator."
+            )
+        rows[line_number] = (cells + [""] * len(titles))[: len(titles)]
+    return rows
+
+
+def no_header(source: object, wanted: str, lines: list[str]) -> InputError:
+    first = next((line for line in lines if line.strip()), "")
+    return InputError(f"{source} needs a header with the columns {wanted}; found {first[:80]!r}.")
 
 
 def read_table(path: Path, *required: Collection[str]) -> Table:
     """Read the table under the first line that has a column from each ``required`` group."""
+
+    def fits(titles: list[str]) -> bool:
+        return all(set(map(column_key, titles)) & set(group) for group in required)
+
     lines = read_lines(path)
-    for index, delimiter, titles in _candidates(lines):  # noqa: B007
-        keys = [column_key(title) for title in titles]
-        if all(set(keys) & set(group) for group in required):
-            break
-    else:
-        wanted = " and ".join(f"'{next(iter(group))}'" for group in required)
-        first = next((line for line in lines if line.strip()), "")
-        raise InputError(f"{path} needs a header with the columns {wanted}; found {first[:80]!r}.")
+    if (header := find_header(lines, fits)) is None:
+        raise no_header(path, " and ".join(f"'{next(iter(group))}'" for group in required), lines)
+    keys = [column_key(title) for title in header[2]]
     if twice := sorted({key for key in keys if key and keys.count(key) > 1}):
         raise InputError(f"{path} has the column {listing(twice)} twice. Remove one.")
-    rows = {}
-    for line_number, line in enumerate(lines[index + 1 :], index + 2):
-        cells = split(line, delimiter)
-        if any(cells[len(keys) :]):
-            raise InputError(
-                f"{path}, line {line_number}: {len(cells)} cells under {len(keys)} columns. "
-                "Quote any cell that contains the separator."
-            )
-        if any(cells) and cells != titles and not is_comment(line):
-            rows[line_number] = dict(zip(keys, cells + [""] * len(keys), strict=False))
-    return Table(path, dict(zip(keys, titles, strict=True)), rows)
+    cells = rows_under(lines, header, path)
+    rows = {line: dict(zip(keys, row, strict=True)) for line, row in cells.items()}
+    return Table(path, dict(zip(keys, header[2], strict=True)), rows)

@@ -1,210 +1,192 @@
-"""Signals in text and CSV files: one row a sample, one column a channel."""
+"""Signals in text and CSV files: which columns are channels, and which one is the time."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
-from eegtorch.core.errors import InputError, listing, warn
-from eegtorch.io import tables
+from eegtorch.core.errors import InputError, listing
+from eegtorch.io import clock, devices, kinds, tables, timing
 from eegtorch.io.arrays import trim_end
-from eegtorch.io.channels import is_other_unit, microvolts_per
-from eegtorch.io.recording import MAX_CHANNELS, ReadOptions, Recording, from_array, option
-from eegtorch.io.timing import take_time_column
-from eegtorch.io.units import to_microvolts
+from eegtorch.io.channels import MICROVOLT, is_other_unit, microvolts_per
+from eegtorch.io.grid import WRAPPED, Grid, filled, read_grid
+from eegtorch.io.recording import ReadOptions, Recording, from_array, option
+from eegtorch.io.remarks import remark
 
-_NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,']*([eE][+-]?\d+)?|[+-]?inf")
-_STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d\S*|\d+:\d\d(:\d\d)?([.,]\d+)?")
-_WHOLE_LINE = "\0"  # the delimiter of a file with one column
+_WORDS, _EMPTY = "with words", "with no values"
 
 
-def _is_data(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell.lower() not in tables.MISSING]
-    if not filled:
-        return any(cells)
-    return all(_NUMERIC.fullmatch(cell) or _STAMP.fullmatch(cell) for cell in filled)
-
-
-def _is_comment(line: str) -> bool:
-    return tables.is_comment(line, "#%")
-
-
-def _delimiter(lines: list[str], source: object, decimal: str | None) -> str | None:
-    """The separator that turns most lines into numbers."""
-    step = max(1, len(lines) // 400)
-    sample = [line for line in lines[::step] if line.strip(' \t,;"')]
-    counts = {
-        delimiter: sum(
-            len(cells := tables.split(line, delimiter)) > 1 and _is_data(cells) for line in sample
-        )
-        for delimiter in (";", "|", "\t", ",", None)
-    }
-    best = max(counts, key=lambda delimiter: counts[delimiter])
-    if not counts[best]:
-        return _WHOLE_LINE
-    if best != ",":
-        return best
-    # '10,25' is two integers or one decimal.
-    rows = [line.strip() for line in sample if _is_data(tables.split(line, ","))]
-    if decimal == "point" or not all(re.fullmatch(r"[+-]?\d+(,\d+(E[+-]?\d+)?)?", r) for r in rows):
-        return ","
-    if decimal == "comma" or any("," not in r or re.search(r"^-0,|,0\d", r) for r in rows):
-        return _WHOLE_LINE
-    if any(len(tables.split(line, ",")) == 2 and line.strip()[:1].isalpha() for line in lines[:20]):
-        return ","
-    raise InputError(
-        f"{source}: '{rows[0]}' could be two columns or one number with a decimal comma. "
-        f"Say which with {option('decimal', 'comma|point')}."
-    )
-
-
-@dataclass(frozen=True)
-class _Grid:
-    titles: list[str] | None
-    values: np.ndarray  # (rows, columns)
-    skipped: list[int]  # blank lines between rows
-    stamped: bool  # the first column holds clock times
-
-
-def _stamp_seconds(cell: str) -> float:
-    if (seconds := tables.clock_seconds(cell)) is not None:
-        return seconds
-    moment = datetime.fromisoformat(cell)
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-
-
-def _parse_rows(
-    rows: dict[int, list[str]], width: int, stamped: bool, source: object, decimal: str | None
-) -> np.ndarray:
-    mark = tables.decimal_mark((cell for row in rows.values() for cell in row), source, decimal)
-    values = np.full((len(rows), width), np.nan)
-    for out, (line, cells) in zip(values, rows.items(), strict=True):
-        if any(cells[width:]) or (any(cells) and len(cells) < width):
-            raise InputError(
-                f"{source}, line {line}: {len(cells)} cells, where other rows have {width}. "
-                "Mend or remove that line."
-            )
-        for column, cell in enumerate(cells[:width]):
-            try:
-                is_stamp = stamped and column == 0 and cell
-                out[column] = _stamp_seconds(cell) if is_stamp else tables.number(cell, mark)
-            except ValueError:
-                raise InputError(
-                    f"{source}, line {line}: {cell[:40]!r} is not a number. "
-                    "Correct it, or write NaN for a missing sample."
-                ) from None
-    return values
-
-
-def _titles(
-    above: list[str], delimiter: str | None, width: int, source: object
-) -> list[str] | None:
-    """Column titles from the lines above the data, which may also hold a title or a unit row."""
-    units: list[str] = []
-    for line in reversed([line for line in above if line.strip(' \t,;"|-=')]):
-        cells = tables.split(line.lstrip("#% ") if _is_comment(line) else line, delimiter)
-        if delimiter is None and len(cells) != width:
-            cells = re.split(r"\s{2,}|\t", line.strip())
-        while len(cells) > width and not cells[-1]:
-            cells.pop()
-        if delimiter != _WHOLE_LINE and len(cells) == width - 1 > 1:  # R leaves the index untitled
-            cells.insert(0, "")
-        if len(cells) != width or (width > 2 and not any(cells[1:])):
-            continue
-        if 2 * sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells) > width:
-            raise InputError(f"{source}: the row {line[:60]!r} mixes numbers and text. Mend it.")
-        if not units and microvolts_per(cells[-1].strip("()[]")):
-            units = [cell.strip("()[]") for cell in cells]
-        elif width > 1 or (len(cells[0].split()) <= 2 and not _is_comment(line)):
-            return [f"{c} ({u})" for c, u in zip(cells, units, strict=True)] if units else cells
-    return [f"({unit})" for unit in units] or None
-
-
-def _grid(lines: list[str], source: object, decimal: str | None) -> _Grid:
-    delimiter = _delimiter(lines, source, decimal)
-    first = next((i for i, t in enumerate(lines) if _is_data(tables.split(t, delimiter))), None)
-    if first is None:
-        raise InputError(
-            f"{source} has no row of numbers. Expected one row a sample and one column a "
-            "channel, and no columns of text."
-        )
-    head = tables.split(lines[first], delimiter)
-    # pandas titles unnamed columns 0, 1, 2, ...
-    counting = [str(i) for i in range(len(head))]
-    numbered = head == ["", *counting[:-1]] or (len(head) > 2 and head == counting)
-    first += numbered
-    last = next(i for i in range(len(lines), 0, -1) if lines[i - 1].strip())
-    body = {i + 1: lines[i] for i in range(first, last) if not _is_comment(lines[i])}
-    skipped = [number for number, line in body.items() if not line.strip()]
-    for number in skipped:
-        del body[number]
-
-    sample = [tables.split(line, delimiter) for line in list(body.values())[:200]]
-    if not any(map(any, sample)):
-        raise InputError(f"{source} holds no samples.")
-    width = Counter(len(cells) for cells in sample if any(cells)).most_common(1)[0][0]
-    while not any(any(cells[width - 1 :]) for cells in sample):  # a separator ends each row
-        width -= 1
-        if any(any(tables.split(line, delimiter)[width:]) for line in body.values()):
-            width += 1
-            break
-    if width > MAX_CHANNELS and len(body) > 1:
-        raise InputError(
-            f"{source} has {width} columns, past the limit of {MAX_CHANNELS} channels. "
-            "Save it with one row a sample."
-        )
-    stamped = bool(_STAMP.fullmatch(head[0]))
-    try:
-        if decimal == "comma":
-            raise ValueError
-        values = np.loadtxt(body.values(), delimiter=delimiter, comments=None, ndmin=2)
-    except ValueError:  # not plain numbers: go cell by cell
-        rows = {number: tables.split(line, delimiter) for number, line in body.items()}
-        values = _parse_rows(rows, width, stamped, source, decimal)
-    titles = None if numbered else _titles(lines[:first], delimiter, width, source)
-    above = lines[:first] if len(head) > width and not (titles or numbered) else []
-    if wider := _titles(above, delimiter, len(head), source):
-        warn(f"{source}: left out {listing(wider[width:])}, with no values.")
-        titles = wider[:width]
-    return _Grid(titles, values, skipped, stamped)
-
-
-def _name_and_unit(title: str) -> tuple[str, str | None]:
-    match = re.fullmatch(r"(.*?)[ _]*(?:[(\[](.*)[)\]]|(?<=[ _])([uµμm]V))", title)
+def _name_and_unit(title: str) -> tuple[str, str]:
+    match = re.fullmatch(r"(.*?)[ _]?(?:[(\[](.*)[)\]]|(?<=[ _])([uµμm]V))", title[:200])
     unit = match and (match[2] or match[3])
     if match and unit and (microvolts_per(unit) or is_other_unit(unit)):
-        return match[1], unit
-    return title, None
+        return match[1].strip(), unit
+    return title, MICROVOLT
 
 
-def parse_text(lines: list[str], source: object, options: ReadOptions) -> Recording:
-    grid = _grid(lines, source, options.decimal)
-    values, titles = grid.values.T, grid.titles
-    if values.shape[1] == 1 and titles is None:  # all samples on one line
-        values = values.T
-    values = trim_end(values, source)
-    values, titles, sfreq = take_time_column(values, titles, grid.stamped, source, options.sfreq)
-    if len(values) > max(values.shape[1], 64):
-        raise InputError(
-            f"{source} has {len(values)} columns and {values.shape[1]} rows. "
-            "Save it with one row a sample and one column a channel."
-        )
-    if grid.skipped:
-        warn(f"{source}: skipped empty rows between samples, the first at line {grid.skipped[0]}.")
-    if (gaps := np.flatnonzero(np.isnan(values).any(axis=0))).size:
-        warn(
-            f"{source}: {gaps.size} rows are empty or have missing values, from sample "
-            f"{gaps[0] + 1}. They count as gaps, and later samples keep their times."
-        )
-    described = [_name_and_unit(title) for title in titles or [""] * len(values)]
-    names = [name or f"ch{i + 1}" for i, (name, _) in enumerate(described)]
-    named = any(name for name, _ in described)
-    recording = from_array(str(source), values, sfreq, names if named else None)
-    return to_microvolts(recording, [unit for _, unit in described], options.unit)
+def _first_stamp(column: np.ndarray) -> clock.Reading | None:
+    cells = column[:100][filled(column[:100])] if column.dtype == object else []
+    return clock.read(str(cells[0])) if len(cells) else None
+
+
+def _stamp_seconds(grid: Grid, index: int) -> np.ndarray:
+    """Seconds from dates or clock times, which go on rising past midnight."""
+    import pandas as pd
+
+    column = grid.columns[index]
+    rows = np.flatnonzero(filled(column))
+    if re.match(r"\d{4}-", str(column[rows[0]])):
+        moments = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
+        if moments.notna().sum() == len(rows):
+            return np.asarray((moments - moments[rows[0]]) / pd.Timedelta(seconds=1))
+    seconds = np.full(len(column), np.nan)
+    for row in rows:
+        if (reading := clock.read(str(column[row]))) is None:
+            raise InputError(
+                f"{grid.source}, line {grid.lines[row]}: {str(column[row])[:40]!r} is not a time."
+            )
+        seconds[row] = reading.of_day if reading.elapsed is None else reading.elapsed
+    steps = np.diff(seconds[rows])
+    for period in (clock.DAY, 3600):  # a spreadsheet shows only the minutes and seconds
+        seconds[rows[1:]] += period * np.cumsum(np.abs(steps + period) < period / 24)
+    return seconds
+
+
+@dataclass
+class _Columns:
+    """A grid's columns, sorted by what they hold."""
+
+    grid: Grid
+    titles: list[str] | None
+    channels: dict[int, np.ndarray] = field(default_factory=dict)
+    times: dict[int, np.ndarray | None] = field(default_factory=dict)  # None for dates and clocks
+    dropped: dict[int, str] = field(default_factory=dict)
+
+    def title(self, index: int) -> str:
+        return self.titles[index] if self.titles else ""
+
+    def name(self, index: int) -> str:
+        return self.title(index) or f"column {index + 1}"
+
+    def add(self, index: int) -> None:
+        title, column = self.title(index), self.grid.columns[index]
+        if not filled(column).any():
+            self.dropped |= {index: _EMPTY} if title else {}
+            return
+        if _first_stamp(column):
+            self.times[index] = None
+            return
+        try:
+            values = self.grid.numbers(index)
+        except InputError:
+            if not kinds.names_other_signal(title) or timing.is_time_title(title):
+                raise
+            values = None
+        leading = not self.channels and index < len(self.grid.columns) - 1
+        if values is None:
+            self.dropped[index] = "row names" if leading and not title else _WORDS
+        elif timing.is_time_title(title):
+            self.times[index] = values
+        elif not (leading and timing.is_index_title(title) and timing.is_even(values)):
+            self.channels[index] = values
+        elif not title and timing.is_no_index(values):
+            self.times[index] = values
+        else:
+            self.dropped[index] = "row numbers"
+
+    def clock(self) -> tuple[np.ndarray, float | None] | None:
+        """The first column of times, and their unit. Plain numbers come before dates."""
+        for index, times in self.times.items():
+            if times is not None and np.nanmax(times) > np.nanmin(times):
+                unit = timing.unit_of(self.title(index), times)
+                fraction = [
+                    v for i, v in self.times.items() if self.title(i).upper() == "TIME_STAMP_MS"
+                ]
+                if fraction and unit == 1 and fraction[0] is not None:  # Emotiv splits its stamps
+                    return times + fraction[0] / 1000, unit
+                return times, unit
+        stamps = [index for index, times in self.times.items() if times is None]
+        return (_stamp_seconds(self.grid, stamps[0]), 1.0) if stamps else None
+
+    def start_time(self) -> datetime | None:
+        stamps = (_first_stamp(self.grid.columns[index]) for index in self.times)
+        return next((s.dates[0] for s in stamps if s and len(s.dates) == 1), None)
+
+
+def _is_wrapped(values: np.ndarray) -> bool:
+    """Whether each line's last sample leads on to the next line's first, as in one signal."""
+    values = values[:, :4096].astype(np.float64)
+    if len(values) < 2 or values.shape[1] < 64 or not np.isfinite(values).all():
+        return False
+    down = np.abs(np.diff(values, axis=1)).mean(axis=1).min()
+    along = np.abs(np.diff(values, axis=0)).mean(axis=1).max()
+    around = np.abs(values[0, 1:] - values[-1, :-1]).mean()
+    return bool(max(along, around) < 0.85 * down)
+
+
+def _timed(
+    columns: _Columns, values: np.ndarray, known: float | None
+) -> tuple[np.ndarray, float | None]:
+    """The samples at their places in time, and the rate."""
+    source, empty = columns.grid.source, np.isnan(values).all(axis=0)
+    words = [filled(columns.grid.columns[i]) for i, why in columns.dropped.items() if why == _WORDS]
+    found = columns.clock()
+    if found is None or np.count_nonzero(timed := ~np.isnan(found[0])) < 2:
+        return values, known
+    if (untimed := np.flatnonzero(~timed & ~empty)).size:
+        raise InputError(f"{source}: sample {untimed[0] + 1} has no time. Fill it in.")
+    timed &= ~(empty & np.any(words, axis=0))  # Muse gives a blink a row of its own
+    if np.count_nonzero(timed) < 2:
+        return values, known
+    slots, rate = timing.TimeColumn(source, found[0][timed], found[1]).slots_and_rate(known)
+    return timing.on_timeline(values if timed.all() else values[:, timed], slots, source), rate
+
+
+def _sorted_columns(grid: Grid) -> _Columns:
+    numbers = [column if column.dtype != object else None for column in grid.columns]
+    columns = _Columns(grid, grid.titles or devices.openbci_titles(grid.above, numbers))
+    for index in range(len(grid.columns)):
+        columns.add(index)
+    if not columns.channels:
+        raise InputError(f"{grid.source} holds no samples: no column of numbers but the time.")
+    for reason in (_WORDS, _EMPTY):
+        if names := [columns.name(i) for i, why in columns.dropped.items() if why == reason]:
+            remark(grid.source, f"left out {listing(names, 8)}, {reason}.")
+    return columns
 
 
 def read_text(path: Path, options: ReadOptions) -> Recording:
-    return parse_text(tables.read_lines(path), path, options)
+    with np.errstate(all="ignore"):  # a cell may hold inf, or a number past float32
+        grid = read_grid(tables.read_utf8(path), path, options)
+        columns = _sorted_columns(grid)
+        values = np.array(list(columns.channels.values()), np.float32)
+        is_bare = not (columns.titles or columns.times or columns.dropped or options.layout)
+        if is_bare and _is_wrapped(values):
+            raise InputError(
+                f"{path}: its {len(values)} columns run on from line to line. {WRAPPED} If they "
+                f"are channels, give {option('layout', 'time_first')}."
+            )
+        stated = devices.stated_rate(grid.above)
+        values, sfreq = _timed(columns, values, stated or options.sfreq)
+    if stated and sfreq != stated:
+        remark(path, f"its header says {stated:g} Hz, but its times give {sfreq:g} Hz, as used.")
+    described = [_name_and_unit(columns.title(index)) for index in columns.channels]
+    names = [name or f"ch{i + 1}" for i, (name, _) in enumerate(described)]
+    named = any(name for name, _ in described)
+    recording = from_array(str(path), trim_end(values, path), sfreq, names if named else None)
+    eeg = [signal.row for signal in recording.signals if signal.is_eeg]
+    if (gaps := np.flatnonzero(np.isnan(values[eeg, : recording.samples]).any(axis=0))).size:
+        remark(
+            path,
+            f"{gaps.size} rows are empty or have missing values, from sample {gaps[0] + 1}. "
+            "They count as gaps, and later samples keep their times.",
+        )
+    signals = (
+        replace(s, unit=unit) for s, (_, unit) in zip(recording.signals, described, strict=True)
+    )
+    dropped = tuple((columns.name(index), why) for index, why in columns.dropped.items())
+    return replace(
+        recording, signals=tuple(signals), start_time=columns.start_time(), dropped=dropped
+    )

@@ -1,82 +1,180 @@
-"""The time or index column of a table: no channel, but the source of the rate and of gaps."""
+"""A table's time column: the source of its rate and of its gaps."""
 
 import re
+from dataclasses import dataclass
 
 import numpy as np
 
 from eegtorch.core.errors import InputError
-from eegtorch.io.recording import MAX_LOADED_BYTES
-from eegtorch.io.tables import column_key
+from eegtorch.io import clock
+from eegtorch.io.recording import MAX_LOADED_BYTES, MAX_SFREQ, option
+from eegtorch.io.remarks import remark
 
-_TIME = re.compile(r"t|(elapsed)?(times?|timestamps?|zeit|temps|seconds?|secs?|s|ms)(s|sec|ms)?")
-_INDEX = re.compile(r"|unnamed\d*|index|idx|id|n|no|nr|row|(sample)s?(index|number|no)?")
-
-
-def _rate(times: np.ndarray, slots: np.ndarray) -> float:
-    """The roundest rate that fits the times as closely as they were printed."""
-    step, start = np.polyfit(slots, times, 1)
-    doubt = 2 * np.abs(start + step * slots - times).max() / (times[-1] - times[0]) + 1e-9
-    for digits in range(7):
-        if abs(round(1 / step, digits) * step - 1) <= doubt:
-            return float(round(1 / step, digits))
-    return float(1 / step)
+_TIME = re.compile(
+    r"(elapsed|original|unix|lsl|sample|relative|date)?(times?|timestamps?|zeit|temps|tiempo)"
+    r"(s|sec|ms|formatted)?(hz)?|t|clock|uhrzeit"
+)
+_INDEX = re.compile(r"|unnamed|index|idx|id|n|no|nr|row|samples?(index|number|no)?")
+_SLOWEST_EEG = 32.0  # Hz. Times with no unit that give less are sample numbers or milliseconds.
+_USUAL_RATES = np.array([100, 125, 128, 200, 220, 250, 256, 500, 512, 1000, 1024, 2000, 2048])
 
 
-def _slots(times: np.ndarray, source: object) -> np.ndarray:
-    """Each row's sample number, given that a jump in time is a gap."""
-    steps = np.diff(times)
-    if (steps <= 0).any():
-        raise InputError(
-            f"{source}: the time column does not rise at sample {np.argmax(steps <= 0) + 2}. "
-            "Sort the rows, print the times with more digits, or remove the column."
-        )
-    regular = steps < 1.6 * np.median(steps)
-    counts = np.where(regular, 1, np.rint(steps / steps[regular].mean()))
-    return np.concatenate([[0], np.cumsum(counts)])
+def _key_and_unit(title: str) -> tuple[str, float | None]:
+    units = [clock.unit_seconds(word) for word in clock.title_words(title)]
+    words = clock.title_words(re.sub(r"[(\[].*", "", title))
+    key = "".join(word for word in words if not clock.unit_seconds(word) and word != "in")
+    return key, next(filter(None, units), 1e-3 if key.endswith("timems") else None)
 
 
-def _is_even(column: np.ndarray) -> bool:
+def is_time_title(title: str) -> bool:
+    key, unit = _key_and_unit(title)
+    if re.match(r"(?i)[a-z]+'?\d", title) or (
+        not key and unit == 3600
+    ):  # T3, S1 and H are contacts
+        return False
+    return bool(_TIME.fullmatch(key) or (unit and not key))
+
+
+def is_index_title(title: str) -> bool:
+    return bool(_INDEX.fullmatch(re.sub(r"[\W_]|(?<=unnamed:) *\d+", "", title.lower())))
+
+
+def is_even(column: np.ndarray) -> bool:
     steps = np.diff(column[~np.isnan(column)])
     if steps.size < 3 or steps.min() <= 0:
         return False
     return bool(np.mean(np.abs(steps / np.median(steps) - 1) < 0.4) > 0.98)
 
 
-def take_time_column(
-    values: np.ndarray,
-    titles: list[str] | None,
-    stamped: bool,
-    source: object,
-    sfreq: float | None,
-) -> tuple[np.ndarray, list[str] | None, float | None]:
-    """Split (columns, rows) into the channels, their titles and the rate."""
-    times = None
-    keep: list[int] = []
-    for i, column in enumerate(values):
-        key = column_key(titles[i]) if titles else None
-        leading = not keep and i < len(values) - 1
-        if (stamped and i == 0) or (key is not None and _TIME.fullmatch(key)):
-            in_ms = titles and re.search(r"(?<![a-z])(ms|msec|millis)", titles[i].lower())
-            times = (column - np.nanmin(column)) / (1000 if in_ms else 1)
-        elif leading and (key is None or _INDEX.fullmatch(key)) and _is_even(column):
-            if not key and np.nanmedian(np.diff(column)) < 0.5:
-                times = column - np.nanmin(column)
-        else:
-            keep.append(i)
-    values, titles = values[keep], titles and [titles[i] for i in keep]
-    if times is None or np.count_nonzero(timed := ~np.isnan(times)) < 2:
-        return values, titles, sfreq
+def is_no_index(column: np.ndarray) -> bool:
+    """Whether an even column with no title holds times, and not row numbers."""
+    column = column[~np.isnan(column)]
+    return bool(np.median(np.diff(column)) < 0.5 or column[0] > 5e8)
 
-    if (untimed := np.flatnonzero(~timed & ~np.isnan(values).all(axis=0))).size:
-        raise InputError(f"{source}: sample {untimed[0] + 1} has no time. Fill it in.")
-    slots = _slots(times[timed], source)
-    if 8 * len(values) * slots[-1] > MAX_LOADED_BYTES:
+
+def unit_of(title: str, times: np.ndarray) -> float | None:
+    """The seconds in a step of 1, by the title or, for Unix time, by the size."""
+    size = np.nanmax(np.abs(times))
+    epochs = [unit for unit in (1, 1e-3, 1e-6, 1e-9) if 5e8 < size * unit < 5e9]
+    return _key_and_unit(title)[1] or next(iter(epochs), None)
+
+
+def _rate(times: np.ndarray, slots: np.ndarray) -> float:
+    """The roundest rate that fits the times as closely as they were printed."""
+    x, y = slots - slots.mean(), times - times.mean()
+    step = (x * y).sum() / (x * x).sum()
+    doubt = 2 * np.abs(step * x - y).max() / np.ptp(times) + 1e-9
+    for digits in range(7):
+        if abs(round(1 / step, digits) * step - 1) <= doubt:
+            return float(round(1 / step, digits))
+    return float(1 / step)
+
+
+def _regular_slots(steps: np.ndarray) -> np.ndarray | None:
+    """Each row's sample number, where each has a time of its own and a jump is a gap."""
+    usual = np.median(steps)
+    if usual <= 0 or steps.min() < 0.4 * usual:
+        return None
+    short = steps < 1.6 * usual
+    counts = np.where(short, 1, np.rint(steps / steps[short].mean()))
+    # Steps of 1 and 2 ms are those of 800 Hz, rounded, and no gaps.
+    rounded = counts.max() == 2 and abs(np.log10(usual) - np.rint(np.log10(usual))) < 1e-3
+    on_grid = np.mean(np.abs(steps / usual - counts) < 0.1) > 0.95
+    if short.mean() < 0.95 and (rounded or not on_grid):
+        return None
+    return np.concatenate([[0], np.cumsum(counts)])
+
+
+def _packet_slots(times: np.ndarray, rate: float | None) -> tuple[np.ndarray, float]:
+    """For times that are rounded, or those of a packet's arrival. Only a long pause is a gap."""
+    steps = np.diff(np.maximum.accumulate(times))
+    pauses = steps > max(0.5, 3 * np.median(steps[steps > 0]))
+    if rate is None:
+        rows, moments = np.arange(len(times), dtype=np.float64), times.copy()
+        for part in np.split(np.arange(len(times)), np.flatnonzero(pauses) + 1):
+            rows[part] -= rows[part].mean()
+            moments[part] -= moments[part].mean()
+        rate = float((rows * rows).sum() / (rows * moments).sum())
+        usual = _USUAL_RATES[np.abs(_USUAL_RATES - rate).argmin()]
+        rate = float(usual) if abs(usual / rate - 1) < 0.01 else round(rate, 2)
+    counts = np.where(pauses, np.maximum(1, np.rint(steps * rate)), 1)
+    return np.concatenate([[0], np.cumsum(counts)]), rate
+
+
+def rate_of_vector(times: np.ndarray) -> float | None:
+    """The rate of even times in seconds."""
+    if not is_even(times) or not np.isfinite(times).all():
+        return None
+    rate = _rate(times.astype(np.float64), np.arange(len(times), dtype=np.float64))
+    return rate if rate >= _SLOWEST_EEG else None
+
+
+@dataclass(frozen=True)
+class TimeColumn:
+    source: object
+    times: np.ndarray  # with no NaN
+    unit: float | None  # in seconds
+
+    def slots_and_rate(self, known: float | None) -> tuple[np.ndarray, float | None]:
+        """Each row's sample number, and the rate. ``known`` is the header's or the user's."""
+        with np.errstate(all="ignore"):
+            times = (self.times - self.times[0]) * (self.unit or 1)
+            steps = np.diff(times)
+            backwards = ~(steps >= -(0.1 if self.unit else 0))  # a device's clock may jitter
+            if known and not steps.any():
+                return np.arange(len(times), dtype=np.float64), known
+            if backwards.any() or not 1e-9 < times[-1] < 1e15:
+                raise InputError(
+                    f"{self.source}: the time column does not rise at sample "
+                    f"{np.argmax(backwards) + 2}. Sort the rows, or remove the column."
+                )
+            if (slots := _regular_slots(steps)) is not None:
+                return slots, self._believed(_rate(times, slots), known)
+            return self._uneven(times, known)
+
+    def _uneven(self, times: np.ndarray, known: float | None) -> tuple[np.ndarray, float | None]:
+        if self.unit is None and len(times) / times[-1] < _SLOWEST_EEG:  # milliseconds, then
+            return _packet_slots(times / 1000, known)[0], known
+        slots, rate = _packet_slots(times, None)
+        if known:
+            if not abs(rate / known - 1) < 0.05 and times[-1] > 2:
+                text = f"its times suggest {rate:g} Hz, not {known:g} Hz. Samples may be lost."
+                remark(self.source, text)
+            return _packet_slots(times, known)
+        if not 0 < rate <= MAX_SFREQ:
+            return slots, None
+        remark(
+            self.source,
+            f"its times are uneven, and give {rate:g} Hz on average. If that is not the rate, "
+            f"give it with {option('sfreq', 'HZ')}.",
+        )
+        return slots, rate
+
+    def _believed(self, rate: float, known: float | None) -> float | None:
+        if known and abs(rate / known - 1) < 1e-3:  # then it is more exact than the times
+            return known
+        if self.unit is None and known and abs(1000 * rate / known - 1) < 1e-2:
+            return known
+        if self.unit is None and rate < _SLOWEST_EEG and not known:
+            raise InputError(
+                f"{self.source}: the time column gives {rate:g} Hz if it is in seconds, and "
+                f"{1000 * rate:g} Hz if in milliseconds. Give the sampling rate with "
+                f"{option('sfreq', 'HZ')}, or title the column 'time (ms)'."
+            )
+        if rate <= 1 and not known:
+            raise InputError(
+                f"{self.source} has a row only every {1 / rate:g} s, which is no raw EEG. Export "
+                f"every sample, or give the rate with {option('sfreq', 'HZ')}."
+            )
+        return known if rate <= 1 or (self.unit is None and rate < _SLOWEST_EEG) else rate
+
+
+def on_timeline(values: np.ndarray, slots: np.ndarray, source: object) -> np.ndarray:
+    """(channels, rows) with NaN for the samples that the slots skip."""
+    if slots[-1] == len(slots) - 1:
+        return values
+    if not 8 * len(values) * slots[-1] <= MAX_LOADED_BYTES:
         raise InputError(f"{source}: its gaps take it past the limit of 2 GiB. Split the file.")
-    timeline = np.full((len(values), int(slots[-1]) + 1), np.nan)
-    timeline[:, slots.astype(int)] = values[:, timed]
-    rate = _rate(times[timed], slots)
-    # Steps of a second or more are sample numbers or milliseconds, so they state no rate. A given
-    # rate that agrees with the times is more exact than they are.
-    if rate <= 1 or (sfreq and abs(rate / sfreq - 1) < 1e-3):
-        return timeline, titles, sfreq
-    return timeline, titles, rate
+    timeline = np.full((len(values), int(slots[-1]) + 1), np.nan, values.dtype)
+    timeline[:, slots.astype(int)] = values
+    return timeline

@@ -1,0 +1,66 @@
+"""From the files that a corpus lists to its entries, each with its digest and its seizures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+
+from eegtorch.core.errors import InputError
+from eegtorch.core.storage import fingerprint
+from eegtorch.data.corpus import Entry, file_digest
+from eegtorch.data.opening import Opener, Scratch, in_parallel
+from eegtorch.io import formats, sidecars
+from eegtorch.io.annotations import own_annotations, read_annotations
+from eegtorch.io.event_times import Frame
+from eegtorch.io.recording import ReadOptions
+
+
+@dataclass(frozen=True)
+class Item:
+    """With no label and no annotation file, the recording's own marks count."""
+
+    path: Path
+    name: str
+    label: str | None = None
+    subject: str | None = None
+    fold: str | None = None
+    annotations: Path | None = None
+    sfreq: float | None = None
+
+
+def _digest(opener: Opener) -> str:
+    """Of all files that the samples and the choice of channels come from. Stored runs hold it."""
+    path = formats.header_of(opener.path)
+    parts = [path, *map(path.with_suffix, (".eeg", ".fdt")), *formats.companions(path)]
+    if formats.suffix(path) in formats.MNE or sidecars.sidecar(path, "channels"):
+        parts += opener().sources
+    files = dict.fromkeys(
+        part.resolve() for part in parts if part.suffix.lower() not in formats.MARKERS
+    )
+    return fingerprint([[file_digest(file) for file in files if file.is_file()], opener.options])
+
+
+def make_entries(items: Sequence[Item], given: ReadOptions) -> tuple[list[Entry], list[str]]:
+    """Also names those left out for a seizure with no end, which must not pass for background."""
+    shared = ReadOptions(**{f.name: getattr(given, f.name) for f in fields(ReadOptions)})
+    scratch = Scratch()
+
+    def make(item: Item) -> tuple[Entry, Sequence[str]]:
+        options = replace(shared, sfreq=item.sfreq) if item.sfreq else shared
+        opener = Opener(item.path, options, scratch)
+        entry = Entry(item.name, opener, _digest(opener), item.label, None, item.subject, item.fold)
+        if item.label is not None:
+            return entry, ()
+        if item.annotations is None:
+            found = own_annotations(opener())
+        else:
+            name = item.path.name
+            found = read_annotations(item.annotations, name, options, lambda: Frame.of(opener()))
+        return replace(entry, events=found.events, ignored=found.ignored), found.unpaired
+
+    made = in_parallel("listing", make, items)
+    if not (entries := [entry for entry, unpaired in made if not unpaired]):
+        raise InputError(
+            f"Every recording has a seizure with no end or no start, such as {made[0][1][0]} in "
+            f"{items[0].annotations or items[0].path}. Add the missing marks, or durations."
+        )
+    return entries, [entry.name for entry, unpaired in made if unpaired]

@@ -1,0 +1,91 @@
+"""Times as people write them: with units, as hours and minutes, as times of day, and as dates."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+DAY = 86_400.0
+SAMPLES = 0.0  # stands for the unit whose length depends on the rate
+_UNITS = {
+    r"s|secs?|seconds?|sek(unden)?|secondes?|segundos?": 1.0,
+    r"ms|msecs?|millis(ec(ond)?s?|ekunden)?": 1e-3,
+    r"[uµμ]s(ecs?)?|micros(ec(ond)?s?)?": 1e-6,
+    r"ns|nanos(ec(ond)?s?)?": 1e-9,
+    r"mins?|minute[sn]?|minutos?": 60.0,
+    r"h|hrs?|hours?|stunden": 3600.0,
+    r"samples?|samps?|points?|pts|frames?|idx|index": SAMPLES,
+}
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
+_DATE = r"(\d{1,4}|[a-z]{3,9})[-/. ]+(\d\d?|[a-z]{3,9})[-/., ]+(\d{1,4})"
+_MOMENT = re.compile(
+    rf"(?:(?P<date>{_DATE})[t ,]+)?(?P<time>\d[\d:.,]{{2,28}}(?: ?[ap]\.?m\.?)?)"
+    r" ?(?:z|utc|[+-]\d\d:?\d\d)?"
+)
+
+
+def unit_seconds(word: str) -> float | None:
+    """The seconds in a unit such as 'msec', or None if the word is no unit of time."""
+    return next((v for pattern, v in _UNITS.items() if re.fullmatch(pattern, word.lower())), None)
+
+
+def title_words(title: str) -> list[str]:
+    """'startTime_ms' gives start, time and ms."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).lower())
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a text such as '10:15' can mean. A meaning that it cannot have is None or empty."""
+
+    elapsed: float | None
+    of_day: float | None
+    dates: tuple[datetime, ...] = ()  # two for 01/02/2020
+
+
+def dates(text: str) -> list[datetime]:
+    """The days that a date can mean."""
+    if not (match := re.fullmatch(_DATE, text.lower())):
+        return []
+    fields = match.groups()
+    numbers = [int(f) if f.isdecimal() else _MONTHS.find(f[:3]) / 4 + 1 for f in fields]
+    orders = [(2, 1, 0), (2, 0, 1)]  # where the year, the month and the day stand
+    if len(fields[0]) == 4 and fields[0].isdecimal():
+        orders = [(0, 1, 2)]
+    elif not fields[0].isdecimal():
+        orders = orders[1:]
+    elif not fields[1].isdecimal() or "." in text:
+        orders = orders[:1]
+    found = []
+    for year, month, day in ([numbers[i] for i in order] for order in orders):
+        year += 0 if year > 99 else 1900 if year >= 85 else 2000
+        try:
+            found += [datetime(int(year), int(month), int(day))] * (1800 < year < 2300)
+        except ValueError:
+            continue
+    return list(dict.fromkeys(found))
+
+
+def read(text: str) -> Reading | None:
+    """A time with colons or two dots, perhaps after a date. Any time zone is taken as local."""
+    if not (moment := _MOMENT.fullmatch(text.strip().lower())):
+        return None
+    time = moment["time"]
+    pattern = r"(\d{1,5}):(\d\d?)(?::(\d\d?))?" if ":" in time else r"(\d\d?)\.(\d\d)\.(\d\d)"
+    if not (match := re.fullmatch(pattern + r"(?:[.,:](\d+))? ?(?:([ap])\.?m\.?)?", time)):
+        return None
+    first, second, fraction = int(match[1]), int(match[2]), float(f"0.{match[4] or 0}")
+    clock = 3600 * first + 60 * second + int(match[3] or 0) + fraction
+    elapsed = clock if match[3] else 60 * first + second + fraction
+    if match[5]:
+        clock += 3600 * (first % 12 - first + 12 * (match[5] == "p"))
+    if moment["date"]:
+        found = tuple(day + timedelta(seconds=clock) for day in dates(moment["date"]))
+        return Reading(None, clock, found) if found else None
+    is_clock = clock < DAY and (match[3] or not match[4])
+    if match[5] and not is_clock:
+        return None
+    return Reading(None if match[5] else elapsed, clock if is_clock else None)
+
+
+def since_midnight(moment: datetime) -> float:
+    return (moment - moment.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()

@@ -1,0 +1,48 @@
+"""What headsets and their programs write above the samples, and the order of their columns."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+_RATE = re.compile(
+    r"(?i)(?<![a-z])(?:sampl(?:e|ing)[ _]?(?:rate|freq[a-z]*)|sampling|fs|sfreq|srate|abtastrate"
+    r"|time(?=:\d+hz))(?: ?[(\[]hz[)\]])?[\s\"]*[:=,;\t ][\s\"]*(?:eeg_?)?"
+    r"(\d{1,6}(?:\.\d+|,\d\d?(?!\d))?)(?![\d.]) ?(khz|[mu]?s\b|bit)?"
+)
+_BRAINFLOW = {15: 4, 24: 8, 32: 16}  # columns -> electrodes, for Ganglion, Cyton and Cyton + Daisy
+
+
+def stated_rate(above: Sequence[str]) -> float | None:
+    """The rate in lines such as '%Sample Rate = 250 Hz' or 'sampling rate:eeg_128'."""
+    for match in _RATE.finditer("\n".join(line[:4000] for line in above)):
+        unit, value = (match[2] or "").lower(), float(match[1].replace(",", "."))
+        if unit in ("", "khz") and value:
+            return value * (1000 if unit else 1)
+    return None
+
+
+def listed_titles(above: Sequence[str]) -> list[str] | None:
+    """Emotiv's TestBench lists the columns in one field of its first line."""
+    match = re.search(r"(?i)\blabels:([^,;\n]+)", "\n".join(above))
+    return match[1].split() if match else None
+
+
+def openbci_titles(above: Sequence[str], numbers: Sequence[np.ndarray | None]) -> list[str] | None:
+    """Titles for OpenBCI's files that have none: a counter, the electrodes, then all else."""
+    header, width = "\n".join(above), len(numbers)
+    counter, last = numbers[0], numbers[-2] if width > 1 else None
+    if counter is None or len(counter) < 3 or np.mean(np.isin(np.diff(counter), (0, 1, 2))) < 0.9:
+        return None
+    if "openbci" in header.lower():
+        stated = re.search(r"(?i)number of channels\s*=\s*(\d{1,3})", header)
+        count = int(stated[1]) if stated else max(n for n in (0, 4, 8, 16) if n < width)
+    elif width in _BRAINFLOW and last is not None and 1e9 < last[0] < 5e9:
+        count = _BRAINFLOW[width]
+    else:
+        return None
+    titles = ["Sample Index", *(f"EXG Channel {i}" for i in range(count))]
+    for column in numbers[len(titles) :]:
+        is_time = column is None or column[0] > 1e9
+        titles.append("Timestamp" if is_time else f"Other {len(titles) + 1}")
+    return titles[:width]

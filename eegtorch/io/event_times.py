@@ -1,0 +1,156 @@
+"""The times of an annotation table, as seconds from the start of its recording."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import astuple, dataclass
+from datetime import datetime, timedelta
+
+from eegtorch.core.errors import InputError
+from eegtorch.io import clock, tables
+from eegtorch.io.recording import MAX_SECONDS, Recording, Times, option
+from eegtorch.io.remarks import remark
+
+_EPOCH = datetime(1970, 1, 1)  # MNE dates the annotations of an undated recording from here
+_START = "Give it with --start 'YYYY-MM-DD HH:MM:SS' when scoring, or write the times in seconds."
+_EARLY = 60.0  # seconds before the start that are not taken for the next day
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What is known of the recording that annotations are about."""
+
+    sfreq: float | None = None
+    start: datetime | None = None
+    duration: float | None = None
+
+    @classmethod
+    def of(cls, recording: Recording) -> "Frame":
+        signals = [signal for signal in recording.signals if signal.is_eeg] or recording.signals
+        return cls(signals[0].sfreq, recording.start_time, recording.duration)
+
+    def filled(self, other: "Frame") -> "Frame":
+        return Frame(*(a or b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+    def holds(self, seconds: float | None) -> bool:
+        return seconds is not None and -_EARLY <= seconds <= (self.duration or MAX_SECONDS)
+
+
+def after_start(of_day: float, start: float) -> float:
+    """The seconds from one time of day to another, which may be past midnight."""
+    return (of_day - start + _EARLY) % clock.DAY - _EARLY
+
+
+@dataclass(frozen=True)
+class Cell:
+    line: int
+    title: str
+    text: str
+    unit: float = 1.0  # in seconds, or clock.SAMPLES
+
+
+@dataclass
+class Converter:
+    """``frame`` opens the recording, so it is called only where the times need it."""
+
+    source: object
+    frame: Callable[[], Frame]
+    mark: str  # of decimals
+    times: Times | None
+
+    def fail(self, cell: Cell, advice: str) -> InputError:
+        where = f"{self.source}, line {cell.line}"
+        return InputError(f"{where}: {cell.title} is {cell.text[:60]!r}. {advice}")
+
+    def length(self, cell: Cell) -> float:
+        """A duration, or a time that is counted from the start."""
+        value, unit = cell.text[:60], cell.unit
+        reading = clock.read(value)
+        if reading and reading.elapsed is not None:
+            value, unit = f"{reading.elapsed:.9f}".replace(".", self.mark), 1.0
+        elif own := re.fullmatch(r"(.*\d) ?([^\W\d_]+)", value):
+            named = clock.unit_seconds(own[2])
+            value, unit = (value, unit) if named is None else (own[1], named)
+        if unit == clock.SAMPLES:
+            if not (sfreq := self.frame().sfreq):
+                raise self.fail(cell, f"Give the samples' rate with {option('sfreq', 'HZ')}.")
+            unit = 1 / sfreq
+        try:
+            seconds = unit * tables.number(value, self.mark)
+        except ValueError:
+            seconds = math.nan
+        if not abs(seconds) <= MAX_SECONDS:
+            raise self.fail(cell, "Give a time in seconds, of at most 366 days.")
+        return seconds
+
+    def settle(self, onsets: Sequence[Cell], ends: Sequence[Cell]) -> None:
+        """Decide, for the whole table, whether '00:10:40' is elapsed or a time of day."""
+        found = [(c, r) for c in onsets if (r := clock.read(c.text)) and not r.dates]
+        if self.times or not (found := [(c, r) for c, r in found if r.of_day is not None]):
+            return
+        frame, first = self.frame(), found[0][0]
+        elapsed = sum(frame.holds(reading.elapsed) for _, reading in found)
+        if frame.start is None:
+            later = {c.line: r.elapsed for c in ends if (r := clock.read(c.text))}
+            wraps = any((r.elapsed or 0) - (later.get(c.line) or math.inf) > 8e4 for c, r in found)
+            self.times = "clock" if wraps or not elapsed else "elapsed"
+            if self.times == "elapsed" and first.text.count(":") != 1:
+                text = f"took times such as {first.text} as elapsed, since the recording's start is"
+                remark(self.source, f"{text} unknown. If they are times of day, that is needed.")
+            return
+        zero = clock.since_midnight(frame.start)
+        by_clock = [after_start(reading.of_day or 0, zero) for _, reading in found]
+        of_day = sum(map(frame.holds, by_clock))
+        if elapsed == of_day and by_clock != [reading.elapsed for _, reading in found]:
+            raise self.fail(
+                first,
+                f"It {'fits' if elapsed else 'lies outside'} the recording both as an elapsed time "
+                f"and as a time of day, from the start at {frame.start:%H:%M:%S}. Say which with "
+                f"{option('times', 'elapsed|clock')}.",
+            )
+        self.times = "elapsed" if elapsed >= of_day else "clock"
+
+    def moment(self, cell: Cell) -> float:
+        reading = clock.read(cell.text)
+        if reading is None or reading.of_day is None:
+            if reading is None and re.fullmatch(r"1\d{9}(\.\d+)?", cell.text):  # Unix time
+                return self._dated(cell, [_EPOCH + timedelta(seconds=float(cell.text))])
+            return self.length(cell)
+        if reading.dates:
+            return self._dated(cell, reading.dates)
+        if self.times != "clock" and reading.elapsed is not None:
+            return self.length(cell)
+        if (frame := self.frame()).start is None:
+            raise self.fail(cell, f"A time of day needs the recording's start. {_START}")
+        seconds = after_start(reading.of_day, clock.since_midnight(frame.start))
+        if frame.duration and seconds + clock.DAY < frame.duration:
+            raise self.fail(cell, "The recording has that time of day twice. Add the date.")
+        return seconds
+
+    def _dated(self, cell: Cell, dates: Sequence[datetime]) -> float:
+        if dates[0].year == _EPOCH.year:
+            return (dates[0] - _EPOCH).total_seconds()
+        if (frame := self.frame()).start is None:
+            raise self.fail(cell, f"A date needs the recording's start. {_START}")
+        seconds = sorted(((date - frame.start).total_seconds() for date in dates), key=abs)
+        if len(seconds) > 1 and frame.duration and all(map(frame.holds, seconds)):
+            raise self.fail(cell, "Either the day or the month could be first. Use YYYY-MM-DD.")
+        if not -clock.DAY < seconds[0] < (frame.duration or MAX_SECONDS) + clock.DAY:
+            raise self.fail(cell, f"The recording is from {frame.start}. Correct the date.")
+        return seconds[0]
+
+    def span(self, onset: Cell, extent: Cell, is_end: bool) -> tuple[float, float]:
+        """The onset and the duration, which is 0 if the table gives none."""
+        start = self.moment(onset)
+        if extent.text.lower() in tables.MISSING:
+            return start, 0.0
+        first, last = clock.read(onset.text), clock.read(extent.text)
+        if not is_end:
+            duration = self.length(extent)
+        elif first and first.dates and last and not last.dates and last.of_day is not None:
+            duration = after_start(last.of_day, first.of_day or 0)
+        else:
+            duration = self.moment(extent) - start
+        if duration < 0:
+            raise InputError(f"{self.source}, line {onset.line}: the event ends before it starts.")
+        return start, duration

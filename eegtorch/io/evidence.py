@@ -1,0 +1,87 @@
+"""Deciding which channels are EEG: by declared types, then units and names, then samples."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from eegtorch.core.errors import listing
+from eegtorch.io import kinds
+from eegtorch.io.channels import electrodes, is_other_unit, is_scalp, spelling
+from eegtorch.io.recording import BAD, CHANNELS_OPTION, EEG, Channel, Recording
+from eegtorch.io.remarks import remark
+
+CODES, COUNTERS = "labels or other codes", "counters or clocks"
+_PROBE = 1024  # samples that tell most signals from a label or a counter
+_CLOSER_LOOK = 2**22
+
+
+def _unlike_eeg(values: np.ndarray, at_edge: bool) -> str:
+    """A constant may also be a dead electrode, so it is a label only at the edge of a table."""
+    values = values[~np.isnan(values)].astype(np.float64)
+    if values.size < 32:
+        return ""
+    steps = np.diff(values)
+    if steps.min() >= 0 and values[0] > 1e9:  # Unix time
+        return COUNTERS
+    if (values != np.rint(values)).any():
+        return ""
+    if np.mean(steps == 1) > 0.9:
+        return COUNTERS
+    if not steps.any():
+        return CODES if at_edge and abs(values[0]) < 10 else ""
+    levels = len(np.unique(values))
+    return CODES if levels <= 2 or (levels <= 32 and np.mean(steps == 0) > 0.9) else ""
+
+
+def _by_samples(recording: Recording, positions: list[int]) -> dict[int, str]:
+    found = {}
+    for i, first in zip(positions, recording.take(positions).read(0, _PROBE), strict=True):
+        if _unlike_eeg(first, False) or not (np.abs(np.diff(first)) > 0).any():
+            at_edge = i in (0, len(recording.signals) - 1)
+            found[i] = _unlike_eeg(recording.take([i]).read(0, _CLOSER_LOOK)[0], at_edge)
+    return found
+
+
+def _verdict(signal: Channel, by_name: str) -> str:
+    if signal.declared:
+        return "" if signal.declared == EEG else signal.declared
+    return by_name or (kinds.SENSOR if is_other_unit(signal.unit) else "")
+
+
+def declare(recording: Recording, sidecar: Mapping[str, str]) -> Recording:
+    """A sidecar overrules the file's own types, but clears no channel that the file marks bad."""
+    spelt = {spelling(name): kind for name, kind in sidecar.items()}
+    signals = []
+    for signal in recording.signals:
+        kind = sidecar.get(signal.name, spelt.get(spelling(signal.name)))
+        keep = not kind or signal.declared == BAD
+        signals.append(signal if keep else replace(signal, declared=kind or ""))
+    return replace(recording, signals=tuple(signals))
+
+
+def judge(recording: Recording, is_table: bool) -> Recording:
+    """Give each channel that is no EEG its reason. Only a table's or array's samples count."""
+    signals = recording.signals
+    reasons = list(map(_verdict, signals, kinds.reasons(tuple(recording.channels))))
+    undecided = [
+        i
+        for i, signal in enumerate(signals)
+        if not (reasons[i] or signal.declared or is_scalp(electrodes(signal.name)[0]))
+    ]
+    found = _by_samples(recording, undecided) if is_table and undecided else {}
+    if sum(map(bool, found.values())) < reasons.count(""):  # else it is all there is to the EEG
+        reasons = [found.get(i, reason) for i, reason in enumerate(reasons)]
+    judged = (replace(s, left_out=reason) for s, reason in zip(signals, reasons, strict=True))
+    return replace(recording, signals=tuple(judged))
+
+
+def say_doubts(recording: Recording) -> None:
+    """Warn where a user could have expected otherwise. An ECG needs no warning."""
+    for reason, names in recording.left_out.items():
+        if reason in (BAD, CODES, COUNTERS, kinds.UNKNOWN):
+            text = f"left out {listing(names, 8)}: {reason}. Take any in with {CHANNELS_OPTION}."
+            remark(recording.name, text)
+    declared = [signal.name for signal in recording.signals if signal.declared == EEG]
+    if odd := list(filter(kinds.names_other_signal, declared)):
+        remark(recording.name, f"took {listing(odd, 8)} for EEG, as that is the declared type.")

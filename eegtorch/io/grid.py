@@ -1,0 +1,206 @@
+"""The columns of a table of samples, through pandas' compiled parser."""
+
+import functools
+import io
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegtorch.core.errors import InputError
+from eegtorch.io import dialect as dialects
+from eegtorch.io import tables
+from eegtorch.io.dialect import WHOLE_LINE, Dialect
+from eegtorch.io.recording import MAX_CHANNELS, ReadOptions, option
+from eegtorch.io.remarks import remark
+
+_CHUNK_CELLS = 2**18
+WRAPPED = (
+    "If this is one channel, written several samples a line, "
+    f"say so with {option('layout', 'wrapped')}."
+)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Each column is float64, or objects where a cell is not a plain number."""
+
+    source: object
+    above: list[str]  # the lines before the first row
+    titles: list[str] | None
+    columns: list[np.ndarray]
+    lines: np.ndarray  # the line number of each row
+    mark: str  # of decimals
+
+    def numbers(self, index: int) -> np.ndarray | None:
+        """A column's values, or None for one of words. A stray word is an InputError."""
+        if (column := self.columns[index]).dtype != object:
+            return column
+        cells = [str(cell).strip() for cell in column[filled(column)][:: 1 + len(column) // 200]]
+        if 2 * sum(_number(cell, self.mark) is not None for cell in cells) <= len(cells):
+            return None
+        values = [_number(c.strip(), self.mark) if isinstance(c, str) else c for c in column]
+        if None in values:
+            row = values.index(None)
+            raise InputError(
+                f"{self.source}, line {self.lines[row]}: {column[row][:40]!r} is not a number. "
+                "Correct it, or write NaN for a missing sample."
+            )
+        return np.array(values, np.float64)
+
+
+def filled(column: np.ndarray) -> np.ndarray:
+    return np.asarray(column == column, bool)  # only NaN differs from itself
+
+
+@functools.lru_cache(maxsize=4096)
+def _number(cell: str, mark: str) -> float | None:
+    try:
+        return tables.number(cell, mark)
+    except ValueError:
+        return None
+
+
+@dataclass(frozen=True)
+class _Body:
+    source: object
+    above: list[str]
+    text: bytes
+    dialect: Dialect
+
+    @functools.cached_property
+    def lines(self) -> list[bytes]:
+        return self.text.split(b"\n")
+
+    def cells(self, row: int) -> list[str]:
+        return tables.split(self.lines[row].decode(), self.dialect.delimiter)
+
+    def uneven(self, row: int, advice: str = "Mend or remove that line.") -> InputError:
+        return InputError(
+            f"{self.source}, line {len(self.above) + row + 1}: {len(self.cells(row))} cells, "
+            f"where other rows have {self.dialect.width}. {advice}"
+        )
+
+    def parse(self, width: int, mark: str) -> list[np.ndarray]:
+        """One row for each line. A spare column catches the cells that are too many."""
+        import pandas as pd
+
+        parts: list[list[np.ndarray]] = [[] for _ in range(width + 1)]
+        try:
+            with pd.read_csv(
+                io.BytesIO(self.text),
+                sep=self.dialect.delimiter or r"\s+",
+                names=range(width + 1),
+                decimal=mark,
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                low_memory=False,
+                chunksize=max(2048, _CHUNK_CELLS // width),
+            ) as chunks:
+                for chunk in chunks:
+                    for part, (_, column) in zip(parts, chunk.items(), strict=True):
+                        is_number = column.dtype.kind in "iufb"
+                        part.append(column.to_numpy(np.float64 if is_number else object))
+        except (ValueError, OverflowError) as error:
+            raise self._fault(width) from error
+        if sum(map(len, parts[0])) != self.text.count(b"\n") + 1:
+            raise self._fault(width)
+        return [np.concatenate(part) for part in parts]
+
+    def _fault(self, width: int) -> InputError:
+        for row, line in enumerate(self.lines):
+            if line.count(b'"') % 2:
+                where = f"{self.source}, line {len(self.above) + row + 1}"
+                return InputError(f"{where}: a quote is not closed. Mend that line.")
+            if len(self.cells(row)) > width:
+                return self.uneven(row)
+        return InputError(f"{self.source} cannot be read as a table. Save it again as CSV.")
+
+
+def _body(raw: bytes, source: object, decimal: str | None) -> _Body:
+    """The rows, without the lines above and under them, and with comments blanked."""
+    dialect = dialects.sniff(raw, source, decimal)
+    above: list[str] = []
+    for start, line in dialects.first_lines(raw):
+        cells = tables.split(line, dialect.delimiter)
+        counting = [str(i) for i in range(min(len(cells), MAX_CHANNELS))]
+        numbered = cells == ["", *counting[:-1]] or (len(cells) > 2 and cells == counting)
+        if numbered and len(cells) > 1 and raw.count(b"\n", start, start + 99 * len(line)) > 1:
+            above = [""] * len(above)  # pandas titles unnamed columns 0, 1, 2, ...
+        elif dialect.is_data(line):
+            break
+        above.append("" if numbered else line)
+    else:
+        raise dialects.no_numbers(source)
+    stop, footer = len(raw), ""
+    while dialect.is_footer(line := raw[(at := raw.rfind(b"\n", 0, stop)) + 1 : stop].decode()):
+        stop, footer = at, footer if not line.strip() or dialects.is_comment(line) else line
+    if footer:
+        remark(source, f"skipped the lines under the table, from {footer[:40]!r}.")
+    text = raw[start:stop]
+    if b"#" in text or b"%" in text:
+        lines = text.decode().split("\n")
+        text = "\n".join("" if dialects.is_comment(t) else t for t in lines).encode()
+    return _Body(source, above, text, dialect)
+
+
+def _rearranged(body: _Body, options: ReadOptions) -> bytes | None:
+    """The text with one sample a row, if it is written in another way."""
+    dialect, count = body.dialect, body.text.count(b"\n") + 1
+    if dialect.delimiter == WHOLE_LINE:
+        return None
+    is_wide = dialect.width > max(count, 64)
+    has_names = dialect.solid[0] == 1 and all(row[0][:1].isalpha() for row in dialect.rows)
+    if options.layout == "wrapped" or (count == 1 and not any(body.above) and not has_names):
+        samples = (cell for row in range(count) for cell in body.cells(row))
+        stated = [line for line in body.above if re.search(r"\d", line)]
+        return "\n".join([*(f"# {line}" for line in stated), *filter(None, samples)]).encode()
+    if is_wide and (has_names or options.layout == "channels_first"):
+        rows = [cells for row in range(count) if any(cells := body.cells(row))]
+        if len(set(map(len, rows))) > 1:
+            raise InputError(f"{body.source}: its rows, one for each channel, differ in length.")
+        return "\n".join(map(";".join, zip(*rows, strict=True))).encode()
+    if dialect.width > MAX_CHANNELS or (is_wide and options.layout is None):
+        raise InputError(
+            f"{body.source} has {dialect.width} columns and {count} rows. If each row is a "
+            f"channel, say so with {option('layout', 'channels_first')}. {WRAPPED}"
+        )
+    return None
+
+
+def _blank_rows(body: _Body, columns: list[np.ndarray], is_titled: bool) -> list[int]:
+    """Also refuses a row with too few cells, which pandas fills up."""
+    last, blank = body.dialect.solid[-1], []
+    for row in np.flatnonzero(~filled(columns[last])).tolist():
+        if not body.lines[row].strip():
+            blank.append(row)
+        elif any(cells := body.cells(row)) and len(cells) <= last:
+            is_tail = row == len(body.lines) - 1 and not is_titled
+            raise body.uneven(row, f"{WRAPPED} Else remove it.") if is_tail else body.uneven(row)
+    return blank
+
+
+def read_grid(raw: bytes, source: object, options: ReadOptions) -> Grid:
+    body = _body(raw, source, options.decimal)
+    if (turned := _rearranged(body, options)) is not None:
+        comma = body.dialect.delimiter != "," and b"," in body.text
+        body = _body(turned, source, options.decimal or ("comma" if comma else "point"))
+    dialect = body.dialect
+    if dialect.width > MAX_CHANNELS + 1:
+        raise InputError(f"{source} has more than the limit of {MAX_CHANNELS} channels.")
+    titles = dialects.titles(body.above, dialect, source)
+    width = max(dialect.width, len(titles or ()))
+    mark = tables.decimal_mark((c for row in dialect.rows for c in row), source, options.decimal)
+    columns = body.parse(min(MAX_CHANNELS + 1, max(width, *map(len, dialect.rows))), mark)
+    for column in columns[width:]:
+        rows = np.flatnonzero(filled(column))
+        if stray := [row for row in rows.tolist() if dialects.is_value(str(column[row]))]:
+            raise body.uneven(stray[0])
+    lines = np.arange(len(columns[0])) + len(body.above) + 1
+    if blank := _blank_rows(body, columns, titles is not None):
+        remark(source, f"skipped empty rows between samples, the first at line {lines[blank[0]]}.")
+        columns, lines = [np.delete(column, blank) for column in columns], np.delete(lines, blank)
+    while len(columns) > len(titles or [""]) and not filled(columns[-1]).any():
+        columns.pop()
+    titles = titles and titles + [""] * (len(columns) - len(titles))
+    return Grid(source, body.above, titles, columns, lines, mark)
