@@ -8,7 +8,7 @@ from helpers import TINY, board, probabilities, rows
 
 from eegtorch.sweeps.build import make_plan
 from eegtorch.sweeps.config import compose, resolve
-from eegtorch.sweeps.reproduce import PAPERS
+from eegtorch.sweeps.papers import PAPERS
 
 SWEEP = ("train", "-m", *TINY, "model.epochs=3")
 
@@ -144,6 +144,15 @@ def test_reproduce(cli):
             [100 * r["window"]["accuracy"] for r in runs if r["split"]["by"] == unit]
         )
         assert float(found[metric]["mean"]) == pytest.approx(expected, abs=0.006)
+    splits = [r for r in rows("out/splits.csv") if (r["row"], r["metric"]) == ("MLP", "accuracy")]
+    assert np.mean([float(r["score"]) for r in splits]) == pytest.approx(
+        float(found["accuracy"]["mean"]), abs=0.01
+    )
+    assert "0 of 2 splits reach" in Path("out/report.html").read_text()
+    again = cli(
+        "train", "-m", "experiment=subasi", "seed=0,1", *command[6:], "hydra.sweep.dir=out/subasi"
+    )
+    assert again.err.count("Already finished") == len(runs) == 4
     assert "Below the published" in found["accuracy"]["note"]
     assert "93.2" in Path("out/report.html").read_text()
     assert "Did you mean 'subasi'" in cli("reproduce", "subassi", status=1).err

@@ -128,7 +128,7 @@ def test_a_mended_mistake_may_use_the_same_folder(cli, train):
         ("model=network +model.arguments.wdth=3", "Its arguments are"),
         ("model=network model.network=torch.nn.Identity", "must give logits"),
         ("model=network pool=[mean]", "pool=[]"),
-        ("trainer=gpu trainer.devices=99", "CUDA GPU"),
+        ("trainer=ddp trainer.accelerator=gpu trainer.devices=99", "CUDA GPU"),
         ("model.learning_rate=1e30 model.rule=step model.activation=relu", "diverged"),
     ],
 )

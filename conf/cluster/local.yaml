@@ -4,6 +4,7 @@ defaults:
   - override /hydra/launcher: joblib
 cluster:
   jobs: -1
+  jobs_per_gpu: 1 # the others wait for a GPU, which each takes from the visible ones
 hydra:
   launcher:
     n_jobs: ${cluster.jobs}

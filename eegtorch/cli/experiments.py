@@ -54,7 +54,8 @@ def train(arguments: list[str]) -> int:
 
 
 def _reproduce(options: Namespace) -> int:
-    from eegtorch.sweeps.reproduce import PAPERS, Reproduction, headline, write_results
+    from eegtorch.sweeps.papers import PAPERS, headline, write_results
+    from eegtorch.sweeps.reproduce import Reproduction
 
     papers = list(dict.fromkeys(word for word in options.words if "=" not in word) or PAPERS)
     overrides = [word for word in options.words if "=" in word]

@@ -93,7 +93,8 @@ def _cuda(count: int, first: int) -> Device | str:
     """``count`` GPUs that work, from the ``first`` on, or why there are not as many."""
     if cause := _no_cuda():
         return cause
-    visible, usable, faults = gpu_count(), [], []
+    usable: list[int] = []
+    visible, faults = gpu_count(), []
     for index in ((first + step) % visible for step in range(visible)):
         if fault := _fault(index):
             faults.append(fault)

@@ -34,17 +34,25 @@ def kohonen_steps(
     compiled loop and not tensor code.
     """
     edge = ((1 - window) / (1 + window)) ** 2  # eq. 16, for squared distances
+    last, zero = len(prototypes) - 1, x.dtype.type(0)
+    distances = np.empty(last + 4, x.dtype)
     for step in range(len(order)):
         i = order[step]
-        first, second, near, far = 0, 0, np.inf, np.inf
-        for p in range(len(prototypes)):
-            distance = 0.0
+        for p in range(0, last + 1, 4):  # four sums at a time, as each waits for its last term
+            q, r, s = min(p + 1, last), min(p + 2, last), min(p + 3, last)
+            a = b = c = d = zero
             for f in range(x.shape[1]):
-                distance += (x[i, f] - prototypes[p, f]) ** 2
-            if distance < near:
-                first, second, near, far = p, first, distance, near
-            elif distance < far:
-                second, far = p, distance
+                a += (x[i, f] - prototypes[p, f]) * (x[i, f] - prototypes[p, f])
+                b += (x[i, f] - prototypes[q, f]) * (x[i, f] - prototypes[q, f])
+                c += (x[i, f] - prototypes[r, f]) * (x[i, f] - prototypes[r, f])
+                d += (x[i, f] - prototypes[s, f]) * (x[i, f] - prototypes[s, f])
+            distances[p], distances[p + 1], distances[p + 2], distances[p + 3] = a, b, c, d
+        first, second, near, far = 0, 0, np.inf, np.inf
+        for p in range(last + 1):
+            if distances[p] < near:
+                first, second, near, far = p, first, distances[p], near
+            elif distances[p] < far:
+                second, far = p, distances[p]
         first_right, second_right = first // per_class == y[i], second // per_class == y[i]
         pull = rates[step] if first_right else -rates[step]
         if not pairwise:

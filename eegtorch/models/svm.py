@@ -8,12 +8,15 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
+from eegtorch.core.errors import warn
 from eegtorch.core.jit import compiled
 from eegtorch.core.precision import narrowed
 from eegtorch.core.settings import Count, Positive, Range
 from eegtorch.models.base import Iterative
 from eegtorch.models.rbf import radius
 from eegtorch.networks.kernel import KernelNetwork
+
+_AMPLE_PASSES = 1000  # a shorter fit was cut short on purpose
 
 Step = Annotated[float, Range("a number above 0 and below 1", lambda v: 0 < v < 1)]
 
@@ -91,13 +94,33 @@ class KernelAdatron(Iterative):
         machines = list(zip(signs.numpy(), alpha.numpy(), outputs.numpy(), strict=False))
         for _ in range(self.passes):
             matrix, order = self.cache["kernel"].numpy(), torch.randperm(len(centres)).numpy()
-            change = max(adatron_pass(matrix, *m, order, self.step, self.c) for m in machines)
+            change = max(self._sweep(matrix, *machine, order) for machine in machines)
             if change < self.tolerance:
                 self.converged = True
                 break
         network.weight.copy_(narrowed((alpha * signs).T, x))
         network.bias.copy_(narrowed((alpha * signs).sum(1), x))
-        self.record({"support_vectors/count": int(alpha.gt(0).any(0).sum())})
+        self.record(
+            {
+                "support_vectors/count": int(alpha.gt(0).any(0).sum()),
+                "adatron/largest_change": change,
+            }
+        )
+
+    def _sweep(
+        self, kernel: np.ndarray, d: np.ndarray, alpha: np.ndarray, f: np.ndarray, order: np.ndarray
+    ) -> float:
+        """A pass, and more over the few multipliers that are still between their bounds."""
+        change = adatron_pass(kernel, d, alpha, f, order, self.step, self.c)
+        free = order[(alpha[order] > 0) & (alpha[order] < self.c)]
+        for _ in range(self.passes - 1):
+            if adatron_pass(kernel, d, alpha, f, free, self.step, self.c) < self.tolerance:
+                break
+        return change
+
+    def on_train_end(self) -> None:
+        if not self.converged and self.iteration * self.passes >= _AMPLE_PASSES:
+            warn("The SVM has not converged. Raise model.passes or model.epochs, or lower model.c.")
 
     def finish(self) -> KernelNetwork:
         return self.network.pruned()

@@ -50,12 +50,19 @@ def identify(config: DictConfig, hydra_config: Any) -> Identity:
     return Identity(settings, choices, list(hydra_config.overrides.task), resolved)
 
 
-def run_name(config: DictConfig, seed: int | None = None) -> str:
+def with_seed(identity: Identity, seed: int) -> Identity:
+    settings, config = identity.settings | {"seed": seed}, identity.config | {"seed": seed}
+    return Identity(settings, identity.choices, [*identity.overrides, f"seed={seed}"], config)
+
+
+def folder_name(identity: Identity) -> str:
     """The same settings always give the same name, which is how a rerun finds its checkpoints."""
-    identity = identify(config, config.hydra)
-    digest = fingerprint(identity.settings | {"seed": None})[:8]
-    name = f"{identity.choices['data']}-{identity.choices['model']}-{digest}"
-    return f"{name}-seed{config.seed if seed is None else seed}"
+    digest, choices = fingerprint(identity.settings | {"seed": None})[:8], identity.choices
+    return f"{choices['data']}-{choices['model']}-{digest}-seed{identity.settings['seed']}"
+
+
+def run_name(config: DictConfig) -> str:
+    return folder_name(identify(config, config.hydra))
 
 
 def _sweep_name(overrides: Sequence[str]) -> str:

@@ -20,6 +20,7 @@ from eegtorch.core.errors import InputError, describe, note, plain_warnings, war
 from eegtorch.evaluation import tables
 from eegtorch.sweeps.config import explained, identify, prepare
 from eegtorch.sweeps.groups import CONF
+from eegtorch.sweeps.placement import place
 from eegtorch.training.runs import Identity, RunFolder, key_of
 
 
@@ -63,12 +64,15 @@ def train(identity: Identity, folder: RunFolder, once: bool = False) -> dict[str
             key for key in identity.settings if key.endswith("._target_") or key == "model.network"
         )
         sources = source_digests(identity.settings[key] for key in keys)
-        return run(plan, replace(identity, sources=sources), folder, announce)
+        metrics = run(plan, replace(identity, sources=sources), folder, announce)
     except Exception as error:
         with suppress(InputError):  # the disk may be full
             if folder.holds(identity):
                 folder.record_failure(identity.overrides, describe(error))
         raise
+    if metrics is None:
+        note(f"Fold {plan.split.fold} is done. The job that ends last scores {folder.path}.")
+    return metrics
 
 
 def show(metrics: dict[str, Any], folder: Path) -> None:
@@ -80,30 +84,40 @@ def show(metrics: dict[str, Any], folder: Path) -> None:
     print(f"\nReport: {folder / 'report.html'}\nModel:  {folder / model}")
 
 
-def _job(config: DictConfig) -> None:
-    context = HydraConfig.get()
-    path = Path(context.runtime.output_dir)
-    folder = RunFolder(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
-    identity, sweep = identify(config, context), context.mode == RunMode.MULTIRUN
+def attempt(identity: Identity, folder: RunFolder) -> bool:
+    """One job of many. It says how it went, and its failure does not stop the others."""
     try:
         with plain_warnings():
-            metrics = train(identity, folder, once=sweep)
+            metrics = train(identity, folder, once=True)
     except Exception as error:
-        if not sweep:
-            with suppress(OSError):
-                path.rmdir()  # Hydra made it, and the job failed before it wrote anything
-            raise _PastHydra(error) from None
         with suppress(InputError):  # the table names it, however early it failed
             folder.record_failure(identity.overrides, describe(error))
         cause = describe(error) if isinstance(error, InputError | OSError) else format_exc()
         note(f"Failed: {folder.path}: {cause}")
-        raise JobFailed from None
-    if metrics is None:
-        note(f"Fold {config.split.fold} is done. The job that ends last scores {folder.path}.")
-    elif not sweep:
-        show(metrics, folder.path)
-    elif "window" in metrics:
-        note(f"\t{path.name}: {tables.percent(metrics['window']['accuracy'])}% of test windows")
+        return False
+    if metrics and "window" in metrics:
+        accuracy = tables.percent(metrics["window"]["accuracy"])
+        note(f"\t{folder.path.name}: {accuracy}% of test windows")
+    return True
+
+
+def _job(config: DictConfig) -> None:
+    context = HydraConfig.get()
+    path = Path(context.runtime.output_dir)
+    folder = RunFolder(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+    identity = identify(config, context)
+    if context.mode == RunMode.MULTIRUN:
+        with place(identity.config) as settings:
+            if not attempt(replace(identity, config=settings), folder):
+                raise JobFailed
+        return
+    try:
+        if metrics := train(identity, folder):
+            show(metrics, folder.path)
+    except Exception as error:
+        with suppress(OSError):
+            path.rmdir()  # Hydra made it, and the job failed before it wrote anything
+        raise _PastHydra(error) from None
 
 
 @contextmanager

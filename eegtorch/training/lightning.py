@@ -4,6 +4,7 @@ import copy
 import functools
 import inspect
 import logging
+import multiprocessing
 import os
 import tempfile
 import warnings
@@ -84,11 +85,18 @@ def surroundings(threads: int) -> Iterator[None]:
     exact = torch.are_deterministic_algorithms_enabled()
     warn_only = torch.is_deterministic_algorithms_warn_only_enabled()
     benchmark, absent = torch.backends.cudnn.benchmark, _LEFT_BEHIND - os.environ.keys()
+    # A process that DDP spawns from a worker of joblib's would not know its start method.
+    foreign = multiprocessing.get_start_method(allow_none=True)
+    foreign = None if foreign in ("fork", "spawn", "forkserver") else foreign
     try:
+        if foreign:
+            multiprocessing.set_start_method("spawn", force=True)
         with warnings.catch_warnings(), torch.random.fork_rng(devices=[]):
             _settle(threads)
             yield
     finally:
+        if foreign:
+            multiprocessing.set_start_method(foreign, force=True)
         torch.set_num_threads(before)
         torch.backends.cudnn.benchmark = benchmark
         if torch.are_deterministic_algorithms_enabled() != exact:

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -27,32 +27,37 @@ class TensorBoard(TensorBoardLogger):
         part: What this writer's files end in. Those of an earlier try are replaced.
     """
 
-    LOGGER_JOIN_CHAR = "/"
-
     def __init__(self, save_dir: Path, part: str, prefix: str = "", flush_secs: int = 5) -> None:
         writer: dict[str, Any] = {"filename_suffix": f".{part}", "flush_secs": flush_secs}
         writer["max_queue"] = 1000
         super().__init__(save_dir, "", "", default_hp_metric=False, prefix=prefix, **writer)
         self.earlier = sorted(Path(save_dir).glob(f"events.out.tfevents*.{part}"))
 
+    def _tag(self, name: str) -> str:
+        return f"{self._prefix}/{CURVES.get(name, name)}".removeprefix("/")
+
+    @rank_zero_only
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
-        values = {CURVES.get(name, name): v for name, v in metrics.items() if name != "epoch"}
-        super().log_metrics(values, int(metrics["epoch"]) if "epoch" in metrics else step)
+        """As one event, since each costs the writer as much as a small training step."""
+        values = dict(metrics)
+        epoch = values.pop("epoch", step)
+        points = [Summary.Value(tag=self._tag(k), simple_value=float(v)) for k, v in values.items()]
+        self.experiment.file_writer.add_summary(Summary(value=points), epoch and int(epoch))
 
     def save(self) -> None:
         """The writer flushes by the clock. Waiting for it each epoch would slow small fits."""
 
-    def take_over(self, epochs: int = 0, curves: Any = ()) -> None:
+    def take_over(self, epochs: int = 0, curves: Iterable[str] = ()) -> None:
         """Keep what an earlier try logged in its first epochs, other than these curves."""
         from tensorboard.backend.event_processing.event_file_loader import RawEventFileLoader
 
-        known = {f"{self._prefix}/{name}".lstrip("/") for name in curves}
+        known = set(map(self._tag, curves))
         for path in self.earlier:
             records = RawEventFileLoader(str(path)).Load() if epochs else ()
             for event in map(Event.FromString, records):
-                tags = {value.tag for value in event.summary.value}
-                if tags - known and event.step < epochs:
-                    self.experiment.file_writer.add_summary(event.summary, event.step)
+                others = [value for value in event.summary.value if value.tag not in known]
+                if others and event.step < epochs:
+                    self.experiment.file_writer.add_summary(Summary(value=others), event.step)
             path.unlink(missing_ok=True)
 
     def show(self, exhibit: Exhibit, png: bytes | None, step: int = 0) -> None:
