@@ -59,7 +59,7 @@ def _reproduce(options: Namespace) -> int:
 
     papers = list(dict.fromkeys(word for word in options.words if "=" not in word) or PAPERS)
     overrides = [word for word in options.words if "=" in word]
-    job = Reproduction(papers, options.seeds, options.out, overrides, options.studies)
+    job = Reproduction(papers, options.seeds, options.out, overrides, options.studies, options.jobs)
     succeeded, results = job.run(), list(job.results())
     write_results(results, options.out, options.seeds)
     print(aligned(headline(results, notes=False), left=2))
@@ -91,7 +91,7 @@ def _count(text: str) -> int:
 def register(commands: Any) -> None:
     commands.add_parser("train", help="train and evaluate a model, or a sweep of them")
 
-    command = commands.add_parser("reproduce", help="run the papers' sweeps and compare the tables")
+    command = commands.add_parser("reproduce", help="run the papers' rows and compare the tables")
     command.set_defaults(run=_reproduce)
     add = command.add_argument
     add(
@@ -109,6 +109,7 @@ def register(commands: Any) -> None:
         metavar="DIR",
         help="default: %(default)s",
     )
+    add("--jobs", type=_count, metavar="N", help="runs at a time (default: one a core, up to 8)")
     add("--studies", action="store_true", help="also run the side studies")
 
     command = commands.add_parser(

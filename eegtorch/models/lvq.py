@@ -57,7 +57,7 @@ def kohonen_steps(
         pull = rates[step] if first_right else -rates[step]
         if not pairwise:
             pulls = (pull, 0.0)
-        elif first_right and second_right:
+        elif first_right and second_right and epsilon:
             pulls = (epsilon * pull, epsilon * pull)
         elif first_right != second_right and near > edge * far:
             pulls = (pull, -pull)

@@ -1,5 +1,6 @@
 """Running one job or a sweep through Hydra."""
 
+import gc
 import os
 import re
 import sys
@@ -86,6 +87,7 @@ def show(metrics: dict[str, Any], folder: Path) -> None:
 
 def attempt(identity: Identity, folder: RunFolder) -> bool:
     """One job of many. It says how it went, and its failure does not stop the others."""
+    gc.set_threshold(100_000)  # as the command does, for a launcher's worker
     try:
         with plain_warnings():
             metrics = train(identity, folder, once=True)

@@ -1,10 +1,13 @@
 """Runs the papers' rows, and sets our figures beside the published ones."""
 
 import math
+import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+
+from joblib import Parallel, cpu_count, delayed
 
 from eegtorch.core.errors import note, unknown
 from eegtorch.evaluation import tables
@@ -16,17 +19,32 @@ from eegtorch.sweeps.summarize import lookup, over_seeds, summarize
 from eegtorch.training.runs import Identity, RunFolder, key_of
 
 _APART = "split.by=recording"
+_MOST_WORKERS, _WORTH_A_WORKER = 8, 6  # each takes a gigabyte, and the time of some runs to start
+
+
+def _attempt(here: Path, folder: Path, identity: Identity, number: int) -> bool:
+    """Jobs take the GPUs in turn. A worker may be left from a call in another folder."""
+    os.chdir(here)
+    trainer = {"first_gpu": number} | identity.config["trainer"]
+    return attempt(
+        replace(identity, config=identity.config | {"trainer": trainer}), RunFolder(folder)
+    )
 
 
 @dataclass(frozen=True)
 class Reproduction:
-    """``overrides`` go to every job, such as ``cluster=slurm`` or ``data.path=...``."""
+    """
+    Args:
+        overrides: For every job, such as ``cluster=slurm`` or ``data.path=...``.
+        jobs: Processes on this machine, where no cluster is named. None is one for each core.
+    """
 
     papers: Sequence[str]
     seeds: int
     out: Path
     overrides: Sequence[str] = ()
     studies: bool = False
+    jobs: int | None = None
     _composed: dict[tuple[str, ...], Identity] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -56,12 +74,18 @@ class Reproduction:
     def _by_window(self, paper: str, run: Sequence[str]) -> bool:
         return self._identity(paper, run).settings["split.by"] == "window"
 
-    def _here(self, paper: str) -> bool:
+    def _here(self) -> bool:
         jobs: dict[Path, Identity] = {}
-        for run in (row["run"] for row in PAPERS[paper]["rows"].values()):
-            jobs |= self._jobs(paper, run)
-            jobs |= self._jobs(paper, [*run, _APART]) if self._by_window(paper, run) else {}
-        outcomes = [attempt(identity, RunFolder(path)) for path, identity in jobs.items()]
+        for paper in self.papers:
+            for run in (row["run"] for row in PAPERS[paper]["rows"].values()):
+                jobs |= self._jobs(paper, run)
+                jobs |= self._jobs(paper, [*run, _APART]) if self._by_window(paper, run) else {}
+        left = sum(not RunFolder(path).finished for path in jobs)
+        workers = self.jobs or max(min(cpu_count(), _MOST_WORKERS, left // _WORTH_A_WORKER), 1)
+        note(f"{len(jobs)} runs, {workers} at a time")
+        here = Path.cwd()
+        calls = (delayed(_attempt)(here, *job, number) for number, job in enumerate(jobs.items()))
+        outcomes = Parallel(workers, batch_size=1)(calls)
         return all(outcomes)
 
     def _sweep(self, paper: str, study: str, folder: Path) -> bool:
@@ -73,14 +97,13 @@ class Reproduction:
         for paper in self.papers:  # missing data fails here once, and compute nodes need no network
             make_plan(self._identity(paper, ()).config).load()
         launcher = any(o.startswith(("cluster", "hydra/launcher")) for o in self.overrides)
-        succeeded = True
-        for done, paper in enumerate(self.papers):
-            note(f"Paper {done + 1} of {len(self.papers)}: {paper}")
-            succeeded &= (
-                self._sweep(paper, "none", self.out / paper) if launcher else self._here(paper)
-            )
+        succeeded = launcher or self._here()
+        for paper in self.papers:
+            if launcher:
+                note(f"Sweep: {paper}")
+                succeeded &= self._sweep(paper, "none", self.out / paper)
             for study, folder in self._studies(paper).items():
-                note(f"Its study: {study}")
+                note(f"Sweep: {folder.name}")
                 succeeded &= self._sweep(paper, study, folder)
         return succeeded
 
