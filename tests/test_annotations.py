@@ -125,6 +125,8 @@ def test_a_seizure_with_no_end_is_named_and_joins_no_other():
         "onset,duration,trial_type,value\n40,n/a,seizure,onset\n70,n/a,seizure,offset",
         "onset,duration,trial_type,value\n40,30,n/a,seizure\n80,5,artifact,3",
         "onset,duration,seizure\n0,40,0\n40,30,1",
+        "start,end\n43863.000115741,43863.000462963",
+        'onset,duration,type,comment\n40,30,sz,"two\nlines"',
         "Seizure no,onset,duration\n1,40,30",
         'Ward 3\n\n"ONSET";"Duration";;\ns;s;;\n"40,0";30;;\n;;;\nTotal;30;;\nExported today',
     ],
@@ -157,6 +159,7 @@ def test_times_of_day():
         ("Onset (samples),Duration (samples)\n1,2", Frame(), "--sfreq"),
         ("Onset (epochs),Duration (epochs)\n1,2", NIGHT, "not understood"),
         ("Onset (min),Duration\n1,2", NIGHT, "has none"),
+        ("start,end\n0.41713,0.41748", NIGHT, "spreadsheet's days"),
         ("40,70\n", NIGHT, "needs a header"),
     ],
 )
@@ -230,4 +233,5 @@ def test_score_pairs_a_bids_tree_with_predictions(name, cli):
 
 def test_a_reference_with_no_seizure_is_called_out(cli):
     write_szcore(Path("a.tsv"), [], 60)
+    assert "with 0 seizure(s)" in cli("inspect", "a.tsv").out
     assert "no seizure at all" in cli("score", "a.tsv", "a.tsv").err

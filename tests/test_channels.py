@@ -79,6 +79,12 @@ EXPORTS = {
     "R": lambda: export(
         f'# fs = 256\n"",{PLAIN},state\n', [[f'"r{t}"' for t in T], *X, ["a b"] * N]
     ),
+    "PhysioNet": lambda: export(
+        "'Elapsed time','" + "','".join(NAMES) + "'\n'hh:mm:ss.mmm'" + ",'uV'" * 4 + "\n",
+        [[f"'0:{t:06.3f}'" for t in T], *X],
+    ),
+    "Nihon Kohden": lambda: export(f"SamplingInterval[ms]=3.90625\n{' '.join(NAMES)}\n", X, " "),
+    "Natus": lambda: export(f"% Sampling Rate\t256 Hz\n% Units\tmV\n% {PLAIN}\n", X / 1000),
     "rows are channels": lambda: table(
         "x.csv", [("Time", *T), *((name, *row) for name, row in zip(NAMES, X, strict=True))], "\t"
     ),
@@ -131,14 +137,22 @@ def test_channels_by_their_names(eeg, others):
     assert from_array("x", noise(len(names), 9), 1, names).eeg().channels == eeg.split(",")
 
 
-@pytest.mark.parametrize("column", [ONE, T > 1, COUNT, np.arange(N) // 200 + 1])
+@pytest.mark.parametrize("column", [ONE, T > 1, COUNT, 256 * T + 7, np.arange(N) // 200 + 1])
 def test_untitled_labels_and_counters_are_told_by_their_samples(column):
     np.save("x.npy", np.vstack([X, column]))
     for path in ("x.npy", export("", [*X, column.astype(int)])):
         with pytest.warns(InputWarning, match="left out ch5"):
             np.testing.assert_allclose(read(path, 256).data, X, atol=1e-4)
-    np.save("dead.npy", np.insert(X, 1, 0, axis=0))
-    assert len(read("dead.npy", 256).channels) == 5
+    np.save("dead.npy", np.insert(X, [1, 4], 0, axis=0))
+    assert len(read("dead.npy", 256).channels) == 6
+
+
+def test_titled_columns_that_are_no_signal():
+    path = export("X1,age,X2,X3,X4,y,group\n", [X[0], 45 * ONE, X[1], 0 * ONE, X[2], ONE, 2 * ONE])
+    with pytest.warns(InputWarning, match="left out age, y, group"):
+        assert read(path, 256).channels == ["X1", "X2", "X3", "X4"]
+    with pytest.raises(InputError, match="one column for each channel"):
+        read(export("time,name,value\n", [T, ["C3", "C4"] * (N // 2), X[0]]))
 
 
 def test_a_sidecar_comes_before_names_and_the_user_before_both():

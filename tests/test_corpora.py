@@ -23,16 +23,18 @@ HEAD, NAMES = ("onset", "duration", "trial_type"), ["C3", "C4", "ECG"]
 def test_only_recordings_are_found():
     writers.brainvision("d/a/1.vhdr", NAMES, noise(3, 64), 64, data=".dat")
     table("d/b/2.dat", [("time", "C3", "label"), (0, 1.5, 0), (1, 2.5, 0)])
+    table("d/b/3.csv", [("time", "value"), (0, 1.5), (1, 2.5)])
+    table("d/b/log.csv", [("time", "event"), (0, "sz start")])
     table("d/b/marks.csv", [HEAD, (1, 2, "sz")])
     table("d/list.csv", [("path", "label"), ("a/1.vhdr", "x")])
     for name in ("b/._2.dat", "b/README.txt", "b/x_channels.tsv", "b/y.pdf", "b/z.1.edf.gz"):
         Path("d", name).write_text("x")
     found = find_recordings(Path("d"))
-    assert list(map(formats.stem, found.recordings)) == ["1", "2", "z.1"]
+    assert list(map(formats.stem, found.recordings)) == ["1", "2", "3", "z.1"]
     assert sorted(phrase.split(" (")[0] for phrase in found.left_out()) == [
-        "1 annotation files",
         "1 files of other formats",
         "1 manifests",
+        "2 annotation files",
         "2 sidecars and notes",
     ]
 

@@ -106,11 +106,13 @@ def test_a_folder_puts_the_seizure_class_last_and_notices_copies():
         ("path,label\nx.npy,a\n./x.npy,b\n", "listed twice"),
         ("path,label,sfreq\nx.npy,a,fast\n", "sfreq is 'fast'"),
         ("path,label\nx.npy,\n", "label is empty"),
+        ("path,label,subject\nx.npy,a,p1\ny.npy,b,P1\n", "'P1' is 'p1' above"),
         ("file,label\nx.npy,a\n", "path"),
     ],
 )
 def test_a_bad_manifest_names_the_cause(table, message):
     np.save("x.npy", noise(300))
+    np.save("y.npy", noise(301))
     Path("m.csv").write_text(table)
     with pytest.raises(InputError, match=message):
         Manifest(path="m.csv")()

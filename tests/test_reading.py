@@ -31,6 +31,9 @@ TEXTS = {
     "rule": CLEAN.replace("C4\n", "C4\n--,--\n").encode(),
     "no header": "\n".join(LINES).encode(),
     "quoted": ('"' + CLEAN.strip().replace(",", '","').replace("\n", '"\n"') + '"').encode(),
+    "footer": (CLEAN + "\n# the end\n").encode(),
+    "empty columns": ("," + CLEAN.replace("\n", ",,\n,")[:-1]).encode(),
+    "padded": CLEAN.replace(",", " , ").encode(),
     "index": "\n".join([",C3,C4", *(f"{i},{line}" for i, line in enumerate(LINES))]).encode(),
 }
 
@@ -41,6 +44,12 @@ def test_text_as_people_save_it(kind):
     recording = read("x.csv", 128)
     np.testing.assert_allclose(recording.data, X, atol=1e-5)
     assert recording.channels == (["ch1", "ch2"] if kind == "no header" else ["C3", "C4"])
+
+
+def test_words_under_a_table_are_skipped():
+    Path("x.csv").write_text(f"Ward 3,2020-01-01\n{CLEAN}Total,12.5\n\nExported today")
+    with pytest.warns(InputWarning, match="under the table, from 'Total"):
+        np.testing.assert_allclose(read("x.csv", 128).data, X, atol=1e-5)
 
 
 def test_an_empty_column_leaves_the_others_their_names():

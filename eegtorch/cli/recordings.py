@@ -1,6 +1,7 @@
 """The commands about recordings and their annotations: inspect, score and simulate."""
 
 from argparse import ArgumentTypeError, Namespace
+from collections.abc import Mapping
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -22,18 +23,23 @@ def _inspect_corpus(options: Namespace) -> None:
     print(to_json({"overview": lines}).rstrip() if options.json else "\n".join(lines))
 
 
-def _inspect(options: Namespace) -> None:
-    from eegtorch.core.storage import to_json
-    from eegtorch.io import folders, formats
-    from eegtorch.io.inspection import inspect
+def _print_marks(events: list[dict[str, float]], ignored: Mapping[str, int]) -> None:
     from eegtorch.io.marks import counted
+
+    for event in events:
+        length = f"for {event['duration']:g} s" if event["duration"] else "of unknown length"
+        print(f"Seizure at {event['onset']:g} s, {length}")
+    if ignored:
+        print(f"Annotations ignored ({sum(ignored.values()):,}): {counted(ignored, 40)}")
+        print("  Count one as a seizure with --seizure-words WORD,...")
+
+
+def _inspect_recording(options: Namespace) -> None:
+    from eegtorch.core.storage import to_json
+    from eegtorch.io.inspection import inspect
     from eegtorch.io.reader import open_recording
     from eegtorch.io.recording import CHANNELS_OPTION
 
-    is_folder = options.file.is_dir() and formats.suffix(options.file) not in formats.FOLDERS
-    if is_folder or folders.is_manifest(options.file):
-        _inspect_corpus(options)
-        return
     found = inspect(open_recording(options.file, read_options(options)))
     if options.json:
         print(to_json(found), end="")
@@ -53,12 +59,36 @@ def _inspect(options: Namespace) -> None:
         print(f"Left out ({len(names)}), {reason}: {', '.join(names)}")
     if any(not c.get("eeg") for c in found["channels"] + found["other_channels"]):
         print(f"  Take a channel in with {CHANNELS_OPTION}")
-    for event in found["events"]:
-        length = f"for {event['duration']:g} s" if event["duration"] else "of unknown length"
-        print(f"Seizure at {event['onset']:g} s, {length}")
-    if ignored := found["ignored_annotations"]:
-        print(f"Annotations ignored ({sum(ignored.values()):,}): {counted(ignored, 40)}")
-        print("  Count one as a seizure with --seizure-words WORD,...")
+    _print_marks(found["events"], found["ignored_annotations"])
+
+
+def _inspect_annotations(options: Namespace) -> None:
+    from eegtorch.core.storage import to_json
+    from eegtorch.io.annotations import read_annotations
+    from eegtorch.io.event_times import Frame
+
+    found = read_annotations(
+        options.file, None, read_options(options), lambda: Frame(options.sfreq)
+    )
+    events = [{"onset": event.onset, "duration": event.duration} for event in found.events]
+    if options.json:
+        print(to_json({"events": events, "ignored_annotations": found.ignored}), end="")
+        return
+    print(f"{options.file}: annotations, with {len(events)} seizure(s)")
+    _print_marks(events, found.ignored)
+
+
+def _inspect(options: Namespace) -> None:
+    from eegtorch.io import folders, formats
+
+    path, suffix = options.file, formats.suffix(options.file)
+    kind = folders.kind_of(path) if path.is_file() and suffix not in formats.EDF else None
+    if kind == folders.MANIFESTS or (path.is_dir() and suffix not in formats.FOLDERS):
+        _inspect_corpus(options)
+    elif kind == folders.ANNOTATIONS:
+        _inspect_annotations(options)
+    else:
+        _inspect_recording(options)
 
 
 def _moment(text: str) -> datetime:
@@ -94,7 +124,7 @@ def _simulate(options: Namespace) -> None:
 def register(commands: Any) -> None:
     command = commands.add_parser("inspect", help="say what a recording or a corpus holds")
     command.set_defaults(run=_inspect)
-    command.add_argument("file", type=Path, metavar="PATH", help="a recording, folder or manifest")
+    command.add_argument("file", type=Path, metavar="PATH", help="a file, folder or manifest")
     command.add_argument("--json", action="store_true")
     add_read_options(command)
 

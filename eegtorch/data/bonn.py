@@ -1,5 +1,6 @@
 """The Bonn data set (Andrzejak et al. 2001): five sets of 100 single-channel recordings."""
 
+import functools
 import io
 import os
 import re
@@ -149,6 +150,7 @@ def _locate(path: str | None, letters: str, download: bool) -> dict[str, bytes]:
     return found
 
 
+@functools.lru_cache(maxsize=500)  # each job of a sweep loads the data set
 def _samples(name: str, raw: bytes) -> np.ndarray:
     try:
         values = np.array(" ".join(decode(raw, name)).split(), np.float32)
@@ -156,6 +158,7 @@ def _samples(name: str, raw: bytes) -> np.ndarray:
         values = np.empty(0, np.float32)
     if len(values) != SAMPLES:
         raise InputError(f"Bonn's {name} is not {SAMPLES} numbers. Get a fresh copy from {PAGE}.")
+    values.flags.writeable = False
     return values[None]
 
 

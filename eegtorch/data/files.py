@@ -1,6 +1,5 @@
 """Users' own recordings: a folder of classes or of annotated files, a manifest, or a BIDS tree."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,9 +7,10 @@ from pathlib import Path
 from eegtorch.core.errors import InputError, listing, unknown
 from eegtorch.data.corpus import EVENT_CLASSES, Corpus, Entry
 from eegtorch.data.entries import Item, make_entries
-from eegtorch.io import corpora, folders, formats, pairing, sidecars, tables
+from eegtorch.data.manifest import read_manifest
+from eegtorch.io import corpora, folders, formats, pairing, sidecars
 from eegtorch.io.marks import WORDS_OPTION, counted
-from eegtorch.io.recording import MAX_SFREQ, ReadOptions
+from eegtorch.io.recording import ReadOptions
 from eegtorch.io.remarks import gathered, remark, repeat
 from eegtorch.io.wording import names_seizure
 
@@ -124,50 +124,7 @@ class Manifest(Files):
         file = self._root("the manifest table")
         if file.is_dir():
             file /= "manifest.csv"
-        table = tables.read_table(file, ("path",), ("label", "events"))
-        filled = {key for row in table.rows.values() for key, cell in row.items() if cell}
-        if filled >= {"label", "events"} or not table.rows:
-            raise InputError(f"{file} needs rows with either a label or an events file, not both.")
-        if "events" not in table.titles:
-            filled.add("label")  # so that an empty one is reported
-        items: dict[Path, Item] = {}
-        for line, row in table.rows.items():
-            where = f"{file}, line {line}"
-            for key in sorted({"path"} | (filled & {"label", "subject", "fold"})):
-                if not row[key]:
-                    raise InputError(f"{where}: {key} is empty. Fill it in every row.")
-            path = self._resolve(file, row["path"], where)
-            if path.resolve() in items:
-                raise InputError(f"{where}: {row['path']} is listed twice. Remove one row.")
-            has_events = row.get("events", "").lower() not in tables.MISSING
-            items[path.resolve()] = Item(
-                path,
-                row["path"],
-                label=row.get("label") or None,
-                subject=row.get("subject") or None,
-                fold=row.get("fold") or None,
-                annotations=self._resolve(file, row["events"], where) if has_events else None,
-                sfreq=self._rate(row.get("sfreq", ""), where),
-            )
-        return file.name, list(items.values()), []
-
-    @staticmethod
-    def _resolve(manifest: Path, cell: str, where: str) -> Path:
-        path = manifest.parent / Path(cell.replace("\\", "/")).expanduser()
-        if not (path.is_file() or (path.is_dir() and formats.suffix(path) in formats.FOLDERS)):
-            raise InputError(f"{where}: {path} is no file. Paths are relative to the manifest.")
-        return path
-
-    @staticmethod
-    def _rate(cell: str, where: str) -> float | None:
-        if cell.lower() in tables.MISSING:
-            return None
-        match = re.fullmatch(
-            r"(\d+(?:[.,](?!000$)\d+)?(?:e\+?\d+)?)\s*(?:Hz)?", cell, re.IGNORECASE
-        )
-        if not match or not 0 < (rate := float(match[1].replace(",", "."))) <= MAX_SFREQ:
-            raise InputError(f"{where}: sfreq is {cell!r}. Give a rate in Hz, such as 173.61.")
-        return rate
+        return file.name, read_manifest(file), []
 
 
 class Bids(Files):
@@ -198,7 +155,8 @@ class Bids(Files):
         left_out += _phrase(
             [p for p in contents.recordings if not is_eeg(p)], "of other modalities"
         )
-        return root.resolve().name, items, left_out
+        others = contents.others.keys() - {folders.DERIVED}
+        return root.resolve().name, items, left_out + contents.left_out(*others)
 
 
 class ChbMit(Files):

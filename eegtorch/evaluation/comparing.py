@@ -77,12 +77,14 @@ class _Pair:
 def _annotation_files(folder: Path) -> list[About]:
     contents = folders.find_recordings(folder)
     files = contents.others.get(folders.ANNOTATIONS, [])
-    if not files:  # then the recordings' own marks
-        files = [
-            p for p in contents.recordings if formats.suffix(p) in (*formats.EDF, *formats.MNE)
-        ]
+    # Failing those, any TSV, whose fault reading it will name; or the recordings' own marks.
+    unknown = [*contents.recordings, *contents.others.get(folders.NO_SAMPLES, ())]
+    for suffixes in ((".tsv",), (*formats.EDF, *formats.MNE)):
+        files = files or [path for path in unknown if formats.suffix(path) in suffixes]
     named = [path for path in files if formats.stem(path).endswith("_events")]
-    found, _ = pairing.one_each(files)
+    found, spare = pairing.one_each(files)
+    if second := [path.name for path in spare if path.suffix == ".tsv"]:
+        remark(folder, f"left out {listing(second, 3)}, as their recordings have another table.")
     if named and (others := [about.path.name for about in found if about.path not in named]):
         remark(folder, f"left out {listing(others, 3)}, whose names do not end in _events.")
     if not found:

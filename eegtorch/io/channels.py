@@ -21,6 +21,7 @@ _JOINED = re.compile(
 )
 
 
+@functools.lru_cache(maxsize=256)
 def microvolts_per(unit: str) -> float | None:
     """The factor from a voltage unit to µV, or None if it is no voltage unit."""
     text = re.sub("(Â|Î)?[µμ¼]|micro", "u", unit.strip()).lower().replace("milli", "m")
@@ -50,6 +51,7 @@ def electrodes(name: str) -> tuple[str, ...]:
     return tuple(_ALIASES.get(part, part) for part in spelling(name))
 
 
+@functools.lru_cache(maxsize=8192)
 def is_scalp(electrode: str) -> bool:
     return bool(re.fullmatch(_SCALP, electrode))
 

@@ -19,7 +19,14 @@ def stated_rate(above: Sequence[str]) -> float | None:
         unit, value = (match[2] or "").lower(), float(match[1].replace(",", "."))
         if unit in ("", "khz") and value:
             return value * (1000 if unit else 1)
-    return None
+    interval = re.search(r"SamplingInterval\[ms\]=(\d{1,3}\.\d+)", "\n".join(above))  # Nihon Kohden
+    return 1000 / float(interval[1]) if interval and float(interval[1]) else None
+
+
+def stated_unit(above: Sequence[str]) -> str | None:
+    """The unit in a line such as '% Units mV'."""
+    match = re.search(r"(?m)^[#% ]*Units?[:=,;\t ]+([uµμmn]?V)[,;\s]*$", "\n".join(above))
+    return match[1] if match else None
 
 
 def listed_titles(above: Sequence[str]) -> list[str] | None:
@@ -36,7 +43,8 @@ def openbci_titles(above: Sequence[str], numbers: Sequence[np.ndarray | None]) -
         return None
     if "openbci" in header.lower():
         stated = re.search(r"(?i)number of channels\s*=\s*(\d{1,3})", header)
-        count = int(stated[1]) if stated else max(n for n in (0, 4, 8, 16) if n < width)
+        values = sum(column is not None and not column[0] > 1e9 for column in numbers[1:])
+        count = int(stated[1]) if stated else max(n for n in (0, 4, 8, 16) if n <= values)
     elif width in _BRAINFLOW and last is not None and 1e9 < last[0] < 5e9:
         count = _BRAINFLOW[width]
     else:

@@ -9,15 +9,16 @@ from statistics import median
 from eegtorch.core.errors import InputError
 from eegtorch.io import clock, tables
 from eegtorch.io.channels import microvolts_per
-from eegtorch.io.devices import listed_titles
+from eegtorch.io.devices import listed_titles, stated_rate
 from eegtorch.io.kinds import names_other_signal
 from eegtorch.io.recording import option
 from eegtorch.io.timing import is_time_title
 
 WHOLE_LINE = "\x01"  # the delimiter of a file with one column
 _NUMERIC = re.compile(r"[+-]?[.,]?\d([\d.,']*[\d.])?([eE][+-]?\d+)?|[+-]?[iI]nf")
+_PROSE = re.compile(r"=|: \S|\d{4}-\d\d-\d\d|\d\d[./]\d\d[./]\d{4}")
 _DIGIT = re.compile(rb"\d")
-_SAMPLE, _MOST_ABOVE = 24, 2000  # lines
+_SAMPLE, _MOST_ABOVE = 16, 2000  # lines
 
 
 def is_value(cell: str) -> bool:
@@ -45,10 +46,11 @@ def _delimiter(sample: list[str]) -> str | None:
     """The separator that leaves the most digits in numbers."""
 
     def digits(line: str, delimiter: str | None) -> int:
-        cells = tables.split(line[:400], delimiter)
-        if len(cells) < 2 and delimiter != WHOLE_LINE:
+        if delimiter not in (None, WHOLE_LINE) and delimiter not in line:
             return 0
-        return len(re.sub(r"\D", "", "".join(filter(is_value, cells))))
+        if len(cells := tables.split(line[:200], delimiter)) < 2 and delimiter != WHOLE_LINE:
+            return 0
+        return sum(map(str.isdecimal, "".join(filter(is_value, cells))))
 
     candidates = (";", "|", "\t", ",", None, WHOLE_LINE)
     scores = [row for line in sample if any(row := [digits(line, d) for d in candidates])]
@@ -98,7 +100,7 @@ class Dialect:
             cells := list(filter(None, tables.split(line, self.delimiter)))
         ):
             return not line.strip() or is_comment(line)
-        return not self.is_data(line) and bool(re.match(r"[^\W\d]|[-=*(\[]+(\D|$)", cells[0]))
+        return not self.is_data(line) and bool(re.match(r"[^\W\d]|[-=*`(\[]+(\D|$)", cells[0]))
 
 
 def sniff(raw: bytes, source: object, decimal: str | None) -> Dialect:
@@ -145,7 +147,8 @@ def _title_cells(line: str, dialect: Dialect) -> list[str] | None:
     sparse_last = len(cells) == width + 1 and names_other_signal(cells[-1])  # Muse's Elements
     if not (needed <= len(cells) <= width or sparse_last):
         return None
-    is_prose = any(re.search(r"=|: \S", cell) and "Unnamed" not in cell for cell in cells)
+    is_prose = any(_PROSE.search(cell) and "Unnamed" not in cell for cell in cells)
+    is_prose = is_prose and not any(map(is_value, cells))  # that is a faulty row
     return (
         None if is_prose or (needed > 1 and sum(map(bool, cells)) < min(needed - 1, 2)) else cells
     )
@@ -159,10 +162,11 @@ def titles(above: list[str], dialect: Dialect, source: object) -> list[str] | No
     for line in reversed([line for line in above if line.strip(' \t,;"|-=:')]):
         if (cells := _title_cells(line, dialect)) is None:
             continue
-        numbers = sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells)
-        if (2 * numbers >= len(dialect.solid) and _NUMERIC.fullmatch(cells[0])) or (
-            2 * numbers > len(dialect.solid) and not is_time_title(cells[0])
-        ):
+        values = list(filter(is_value, cells))
+        if values and stated_rate([line]):
+            continue
+        is_many = 2 * len(values) > len(dialect.solid) and not is_time_title(cells[0])
+        if is_many or not all(map(str.isdecimal, values)):  # a channel may be titled 1
             raise InputError(f"{source}: the row {line[:60]!r} mixes numbers and text. Mend it.")
         if not units and any(microvolts_per(cell.strip("()[]")) for cell in cells[-2:]):
             units = [cell.strip("()[]") for cell in cells]

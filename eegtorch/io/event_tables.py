@@ -1,84 +1,19 @@
-"""Annotation tables with a header: which columns hold the times, in which unit, and the text."""
+"""Annotation tables with a header, as marks."""
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
 
-from eegtorch.core.errors import InputError, listing
+from eegtorch.core.errors import listing
 from eegtorch.io import clock, tables, wording
 from eegtorch.io.event_times import Cell, Converter, Frame
+from eegtorch.io.event_titles import TYPES, fits, time_columns, units_of
 from eegtorch.io.marks import BACKGROUND, Annotations, Mark, find_seizures
 from eegtorch.io.recording import ReadOptions
 from eegtorch.io.remarks import remark
 
-_ROLES = {
-    "onset": "onset|start|begin|beginn|anfang|d[eé]but|in[ií]cio|inizio|from|von",
-    "duration": "duration|dur|length|dauer|dur[eé]e|duraci[oó]n|durata",
-    "end": "end|stop|offset|ende|fin|fine|fim|to|bis",
-    "date": "date|datum|fecha",
-    "time": "time|timestamp|zeit|uhrzeit|heure|temps|latency",
-}
-_FILLERS = re.compile(r"seizure|sz|event|eeg|time|zeit|in|of|at|the|elapsed|clock|day|[hms]{2,6}")
-_TYPES = (
-    *("eventtype", "trialtype", "type", "label", "event", "description", "annotation", "value"),
-    *("annotations", "text", "marker", "class", "category", "typ", "tipo", "ereignis"),
-)
 _YES, _NO = {"1", "1.0", "1,0", "true", "yes"}, {"0", "0.0", "0,0", "false", "no"}
-
-
-@dataclass(frozen=True)
-class _Title:
-    index: int
-    text: str
-    role: str
-    unit: float | None
-    unknown: list[str]  # words that are no unit
-
-
-def _title(index: int, text: str) -> _Title | None:
-    words = clock.title_words(re.sub(r"(?i)(?<=[a-z])(time|zeit)", r" \1", text[:80]))
-    outside = set(clock.title_words(re.sub(r"[(\[].*", "", text[:80])))
-    for role, pattern in _ROLES.items():
-        rest = [word for word in words if not re.fullmatch(pattern, word)]
-        if len(rest) == len(words):
-            continue
-        is_clock = re.search(r"(?i)[hm]:m?[ms]", text)
-        units = [] if is_clock else [u for w in rest if (u := clock.unit_seconds(w)) is not None]
-        unknown = [w for w in rest if clock.unit_seconds(w) is None and not _FILLERS.fullmatch(w)]
-        if not outside.intersection(unknown):
-            return _Title(index, text, role, next(iter(units), None), [] if is_clock else unknown)
-    return None
-
-
-def _time_columns(titles: list[str], source: object = None) -> dict[str, _Title]:
-    """By role. Of two columns for one time, that in seconds wins."""
-    found: dict[str, _Title] = {}
-    for title in filter(None, map(_title, range(len(titles)), titles)):
-        other = found.setdefault(title.role, title)
-        if other is not title and source and other.text.lower() == title.text.lower():
-            raise InputError(f"{source} has the column {title.text} twice. Remove one.")
-        if other.unit not in (None, 1) and title.unit in (None, 1):
-            found[title.role] = title
-    if "onset" not in found and "time" in found:
-        found["onset"] = found["time"]
-    return found
-
-
-def _fits(titles: list[str]) -> bool:
-    if len(titles) > 200 or "onset" not in (roles := _time_columns(titles)):
-        return False
-    return bool({"duration", "end"} & set(roles) or set(map(tables.column_key, titles)) & {*_TYPES})
-
-
-def is_event_table(lines: list[str]) -> bool:
-    """A table of samples may have a time and a label too, but then numbers beside them."""
-    if (header := tables.find_header(lines, _fits)) is None:
-        return False
-    roles = _time_columns(header[2])
-    if roles["onset"].role == "onset" or {"duration", "end"} & set(roles):
-        return True
-    return len(header[2]) == 2
 
 
 def _texts(
@@ -96,7 +31,7 @@ def _texts(
         is_flag = values <= _YES | _NO and not re.search(r"(?i)\bno?\b|nr|num|id|#", titles[i])
         if is_flag and wording.names_seizure(titles[i]):
             return {n: "sz" if cell.lower() in _YES else "bckg" for n, cell in cells.items()}, ""
-    typed = [columns[keys.index(key)] for key in _TYPES if key in keys]
+    typed = [columns[keys.index(key)] for key in TYPES if key in keys]
     if not typed:
         notes = {n: " ".join(cells[n] for cells in columns.values()) for n in rows}
         told = {n: t for n, t in notes.items() if wording.mentions_seizure(t, words)}
@@ -106,7 +41,7 @@ def _texts(
     texts = {}
     for n in rows:
         own = [cells[n] for cells in (*naming, *typed) if cells[n]]
-        if typed[0][n] and typed[0][n].lower() in BACKGROUND:
+        if typed[0][n].lower() in BACKGROUND:
             own = [typed[0][n]]
         texts[n] = " ".join([*own[:1], *(t for t in own[1:] if t != own[0] and wording.edge(t))])
     codes = {text.lower() for text in texts.values()} - _NO - {""}
@@ -115,22 +50,6 @@ def _texts(
         return texts, ""
     doubt = "" if codes <= _YES else "took the type 1 for a seizure, and no other number."
     return {n: "sz" if text.lower() in _YES else text for n, text in texts.items()}, doubt
-
-
-def _units(columns: dict[str, _Title], source: object) -> dict[str, float]:
-    onset = columns["onset"]
-    for title in columns.values():
-        is_latency = title.unit is None and "latency" in title.text.lower()
-        if title.role != "date" and ((title.unknown and title.unit is None) or is_latency):
-            raise InputError(
-                f"{source}: the unit of the column {title.text!r} is not understood. Title it "
-                "with (s), (ms), (min), (h) or (samples)."
-            )
-        if title.role in ("duration", "end") and title.unit is None and onset.unit not in (None, 1):
-            raise InputError(
-                f"{source}: {onset.text!r} has a unit, but {title.text!r} has none. Add it."
-            )
-    return {role: 1.0 if title.unit is None else title.unit for role, title in columns.items()}
 
 
 def _without_margins(rows: dict[int, list[str]], source: object) -> dict[int, list[str]]:
@@ -171,13 +90,13 @@ def _stated(
 def read_event_table(
     lines: list[str], source: object, options: ReadOptions, frame: Callable[[], Frame]
 ) -> Annotations:
-    if (header := tables.find_header(lines, _fits)) is None:
+    if (header := tables.find_header(lines, fits)) is None:
         raise tables.no_header(source, "'onset', and 'duration' or 'end'", lines)
-    titles, columns = header[2], _time_columns(header[2], source)
+    titles, columns = header[2], time_columns(header[2], source)
     extent = "duration" if "duration" in columns else "end"
     taken = {title.index for title in columns.values()}
     columns = {role: t for role, t in columns.items() if role in ("onset", extent, "date")}
-    units, onset = _units(columns, source), columns["onset"]
+    units, onset = units_of(columns, source), columns["onset"]
     rows = _without_margins(tables.rows_under(lines, header, source), source)
     texts, doubt = _texts(titles, rows, taken, options)
     if doubt:

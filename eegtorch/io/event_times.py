@@ -12,6 +12,7 @@ from eegtorch.io.recording import MAX_SECONDS, Recording, Times, option
 from eegtorch.io.remarks import remark
 
 _EPOCH = datetime(1970, 1, 1)  # MNE dates the annotations of an undated recording from here
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _START = "Give it with --start 'YYYY-MM-DD HH:MM:SS' when scoring, or write the times in seconds."
 _EARLY = 60.0  # seconds before the start that are not taken for the next day
 
@@ -112,9 +113,9 @@ class Converter:
 
     def moment(self, cell: Cell) -> float:
         reading = clock.read(cell.text)
+        if reading is None and (date := self._numbered_date(cell.text)):
+            return self._dated(cell, [date])
         if reading is None or reading.of_day is None:
-            if reading is None and re.fullmatch(r"1\d{9}(\.\d+)?", cell.text):  # Unix time
-                return self._dated(cell, [_EPOCH + timedelta(seconds=float(cell.text))])
             return self.length(cell)
         if reading.dates:
             return self._dated(cell, reading.dates)
@@ -126,6 +127,16 @@ class Converter:
         if frame.duration and seconds + clock.DAY < frame.duration:
             raise self.fail(cell, "The recording has that time of day twice. Add the date.")
         return seconds
+
+    def _numbered_date(self, text: str) -> datetime | None:
+        """Unix time, or a spreadsheet's count of days if that is the recording's day."""
+        if re.fullmatch(r"1\d{9}(\.\d+)?", text):
+            return _EPOCH + timedelta(seconds=float(text))
+        if re.fullmatch(r"[3-7]\d{4}[.,]\d{5,}", text) and (start := self.frame().start):
+            seconds = round(float(text.replace(",", ".")) * clock.DAY, 3)
+            date = _SPREADSHEET_EPOCH + timedelta(seconds=seconds)
+            return date if self.frame().holds((date - start).total_seconds()) else None
+        return None
 
     def _dated(self, cell: Cell, dates: Sequence[datetime]) -> float:
         if dates[0].year == _EPOCH.year:
@@ -151,6 +162,8 @@ class Converter:
             duration = after_start(last.of_day, first.of_day or 0)
         else:
             duration = self.moment(extent) - start
+        if is_end and 0 < duration < 0.1 and re.search(r"[.,]\d{5}", onset.text + extent.text):
+            raise self.fail(onset, "That looks like a spreadsheet's days. Format it as a time.")
         if duration < 0:
             raise InputError(f"{self.source}, line {onset.line}: the event ends before it starts.")
         return start, duration

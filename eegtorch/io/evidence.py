@@ -6,40 +6,52 @@ from dataclasses import replace
 import numpy as np
 
 from eegtorch.core.errors import listing
-from eegtorch.io import kinds
+from eegtorch.io import formats, kinds
 from eegtorch.io.channels import electrodes, is_other_unit, is_scalp, spelling
 from eegtorch.io.recording import BAD, CHANNELS_OPTION, EEG, Channel, Recording
 from eegtorch.io.remarks import remark
+from eegtorch.io.timing import is_even
 
 CODES, COUNTERS = "labels or other codes", "counters or clocks"
+_CONSTANT = "constant"
 _PROBE = 1024  # samples that tell most signals from a label or a counter
 _CLOSER_LOOK = 2**22
 
 
-def _unlike_eeg(values: np.ndarray, at_edge: bool) -> str:
-    """A constant may also be a dead electrode, so it is a label only at the edge of a table."""
-    values = values[~np.isnan(values)].astype(np.float64)
+def _unlike_eeg(values: np.ndarray) -> str:
+    values = values[np.isfinite(values)].astype(np.float64)
     if values.size < 32:
         return ""
-    steps = np.diff(values)
-    if steps.min() >= 0 and values[0] > 1e9:  # Unix time
+    if not (steps := np.diff(values)).any():
+        return _CONSTANT
+    if steps.min() >= 0 and (values[0] > 1e9 or is_even(values)):
         return COUNTERS
     if (values != np.rint(values)).any():
         return ""
     if np.mean(steps == 1) > 0.9:
         return COUNTERS
-    if not steps.any():
-        return CODES if at_edge and abs(values[0]) < 10 else ""
     levels = len(np.unique(values))
     return CODES if levels <= 2 or (levels <= 32 and np.mean(steps == 0) > 0.9) else ""
 
 
-def _by_samples(recording: Recording, positions: list[int]) -> dict[int, str]:
-    found = {}
-    for i, first in zip(positions, recording.take(positions).read(0, _PROBE), strict=True):
-        if _unlike_eeg(first, False) or not (np.abs(np.diff(first)) > 0).any():
-            at_edge = i in (0, len(recording.signals) - 1)
-            found[i] = _unlike_eeg(recording.take([i]).read(0, _CLOSER_LOOK)[0], at_edge)
+def _by_samples(
+    recording: Recording, reasons: list[str], undecided: list[int], is_text: bool
+) -> list[str]:
+    found, probe = list(reasons), recording.take(undecided).read(0, _PROBE)
+    for i, first in zip(undecided, probe, strict=True):
+        if _unlike_eeg(first):
+            found[i] = _unlike_eeg(recording.take([i]).read(0, _CLOSER_LOOK)[0])
+    # A constant is a dead electrode if it is numbered among others, unless it is a small whole
+    # number at the table's edge, where labels are. Zeros are a label only in untitled text.
+    stems = [name.rstrip("0123456789") for name in recording.channels]
+    live = [i for i, reason in enumerate(found) if not reason]
+    if not live:  # then this is all there is to the EEG
+        return reasons
+    for i, first in zip(undecided, probe, strict=True):
+        if found[i] == _CONSTANT:
+            is_code = not live[0] < i < live[-1] and bool(np.isin(first, range(-1, 10)).all())
+            is_code &= bool(first.any()) or (is_text and not recording.named)
+            found[i] = CODES if is_code or stems.count(stems[i]) == 1 else ""
     return found
 
 
@@ -60,7 +72,7 @@ def declare(recording: Recording, sidecar: Mapping[str, str]) -> Recording:
     return replace(recording, signals=tuple(signals))
 
 
-def judge(recording: Recording, is_table: bool) -> Recording:
+def judge(recording: Recording, suffix: str = "") -> Recording:
     """Give each channel that is no EEG its reason. Only a table's or array's samples count."""
     signals = recording.signals
     reasons = list(map(_verdict, signals, kinds.reasons(tuple(recording.channels))))
@@ -69,9 +81,8 @@ def judge(recording: Recording, is_table: bool) -> Recording:
         for i, signal in enumerate(signals)
         if not (reasons[i] or signal.declared or is_scalp(electrodes(signal.name)[0]))
     ]
-    found = _by_samples(recording, undecided) if is_table and undecided else {}
-    if sum(map(bool, found.values())) < reasons.count(""):  # else it is all there is to the EEG
-        reasons = [found.get(i, reason) for i, reason in enumerate(reasons)]
+    if suffix in (*formats.TEXT, *formats.ARRAYS) and undecided:
+        reasons = _by_samples(recording, reasons, undecided, suffix in formats.TEXT)
     judged = (replace(s, left_out=reason) for s, reason in zip(signals, reasons, strict=True))
     return replace(recording, signals=tuple(judged))
 

@@ -10,10 +10,13 @@ from pathlib import Path
 
 from eegtorch.core.errors import InputError, listing
 from eegtorch.io import corpora, formats, tables
-from eegtorch.io.event_tables import is_event_table
+from eegtorch.io.event_titles import is_event_table
+from eegtorch.io.remarks import gathered
 
 ANNOTATIONS, MANIFESTS = "annotation files", "manifests"
 SIDECARS, OTHER_FORMATS = "sidecars and notes", "files of other formats"
+NO_SAMPLES = "files with no samples"
+DERIVED = "files that are not the BIDS tree's raw data"
 _ANNOTATION_NAME = re.compile(
     r".*([_-](events|annot|annotations)\.\w+|summary\.txt|\.tse|\.tse_bi|\.csv_bi)"
     r"|seizures-list.*\.txt|.*hypnogram\.edf"
@@ -61,7 +64,8 @@ def _kind_of_text(path: Path) -> str | None:
     try:
         with gzip.open(path) if formats.is_gzip(path) else path.open("rb") as file:
             head = file.read(2**15)
-        lines = tables.decode(head, path)[:400]
+        with gathered():  # said when the file is read
+            lines = tables.decode(head, path)[:400]
     except (InputError, OSError, EOFError, zlib.error):
         return None  # the reader will say what is wrong with it
     if corpora.is_summary(lines) or is_event_table(lines):
@@ -72,17 +76,12 @@ def _kind_of_text(path: Path) -> str | None:
     if tables.find_header(lines, _lists_files):
         return MANIFESTS
     numbers = (re.search(r"(^|[\s,;|\"])[+-]?[.,]?\d[\d.,eE+-]*($|[\s,;|\"])", t) for t in lines)
-    return None if any(numbers) or len(head) == 2**15 else "files with no samples"
+    return None if any(numbers) or len(head) == 2**15 else NO_SAMPLES
 
 
-def is_manifest(path: Path) -> bool:
-    return formats.suffix(path) in formats.TEXT and _kind_of_text(path) == MANIFESTS
-
-
-def _kind(path: Path, folder: Path, is_bids: bool) -> str | None:
+def kind_of(path: Path) -> str | None:
+    """What a file is, such as ANNOTATIONS, or None for a recording."""
     name = path.name.lower().removesuffix(".gz")
-    if is_bids and (top := path.relative_to(folder).parts[0]) in _NO_RAW_DATA:
-        return f"files under {top}/"
     if _DESCRIPTION_NAME.fullmatch(name):
         return SIDECARS
     if _ANNOTATION_NAME.fullmatch(name):
@@ -99,7 +98,7 @@ def find_recordings(folder: Path) -> Contents:
     parts = {part for path in headers for part in formats.companions(path)}
     is_bids = any(folder.glob("sub-*"))
     kinds = defaultdict(list)
-    for path in paths:
-        if path not in parts:
-            kinds[_kind(path, folder, is_bids)].append(path)
+    for path in (path for path in paths if path not in parts):
+        top = path.relative_to(folder).parts[0]
+        kinds[DERIVED if is_bids and top in _NO_RAW_DATA else kind_of(path)].append(path)
     return Contents(kinds[None], {kind: found for kind, found in kinds.items() if kind})

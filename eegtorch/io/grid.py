@@ -14,7 +14,8 @@ from eegtorch.io.dialect import WHOLE_LINE, Dialect
 from eegtorch.io.recording import MAX_CHANNELS, ReadOptions, option
 from eegtorch.io.remarks import remark
 
-_CHUNK_CELLS = 2**18
+_LIKE_A_NUMBER = re.compile(r"\W*\d[\W\deE]*")
+_CHUNK_CELLS = 2**19
 WRAPPED = (
     "If this is one channel, written several samples a line, "
     f"say so with {option('layout', 'wrapped')}."
@@ -36,8 +37,10 @@ class Grid:
         """A column's values, or None for one of words. A stray word is an InputError."""
         if (column := self.columns[index]).dtype != object:
             return column
-        cells = [str(cell).strip() for cell in column[filled(column)][:: 1 + len(column) // 200]]
-        if 2 * sum(_number(cell, self.mark) is not None for cell in cells) <= len(cells):
+        present = column[filled(column)]
+        cells = [str(cell).strip() for cell in present[:: 1 + len(present) // 200]]
+        cells = [cell for cell in cells if cell.lower() not in tables.MISSING]
+        if 2 * sum(bool(_LIKE_A_NUMBER.fullmatch(cell)) for cell in cells) < len(cells):
             return None
         values = [_number(c.strip(), self.mark) if isinstance(c, str) else c for c in column]
         if None in values:
@@ -72,6 +75,13 @@ class _Body:
     def lines(self) -> list[bytes]:
         return self.text.split(b"\n")
 
+    @functools.cached_property
+    def count(self) -> int:
+        """Of lines. NumPy is several times as fast at this as bytes.count."""
+        codes = np.frombuffer(self.text, np.uint8)
+        pieces = (codes[start : start + 2**17] for start in range(0, len(codes), 2**17))
+        return 1 + sum(int(np.count_nonzero(piece == ord("\n"))) for piece in pieces)
+
     def cells(self, row: int) -> list[str]:
         return tables.split(self.lines[row].decode(), self.dialect.delimiter)
 
@@ -85,6 +95,8 @@ class _Body:
         """One row for each line. A spare column catches the cells that are too many."""
         import pandas as pd
 
+        # Skipping spaces costs half as much again, and only quotes and empty cells need it.
+        padded = bool(re.search(rb'[,;|\t] +[",;|\t\nNn]', self.text[: 2**14]))
         parts: list[list[np.ndarray]] = [[] for _ in range(width + 1)]
         try:
             with pd.read_csv(
@@ -92,10 +104,10 @@ class _Body:
                 sep=self.dialect.delimiter or r"\s+",
                 names=range(width + 1),
                 decimal=mark,
-                skipinitialspace=True,
+                skipinitialspace=padded,
                 skip_blank_lines=False,
                 low_memory=False,
-                chunksize=max(2048, _CHUNK_CELLS // width),
+                chunksize=max(4096, _CHUNK_CELLS // width),
             ) as chunks:
                 for chunk in chunks:
                     for part, (_, column) in zip(parts, chunk.items(), strict=True):
@@ -103,7 +115,7 @@ class _Body:
                         part.append(column.to_numpy(np.float64 if is_number else object))
         except (ValueError, OverflowError) as error:
             raise self._fault(width) from error
-        if sum(map(len, parts[0])) != self.text.count(b"\n") + 1:
+        if sum(map(len, parts[0])) != self.count:
             raise self._fault(width)
         return [np.concatenate(part) for part in parts]
 
@@ -146,7 +158,7 @@ def _body(raw: bytes, source: object, decimal: str | None) -> _Body:
 
 def _rearranged(body: _Body, options: ReadOptions) -> bytes | None:
     """The text with one sample a row, if it is written in another way."""
-    dialect, count = body.dialect, body.text.count(b"\n") + 1
+    dialect, count = body.dialect, body.count
     if dialect.delimiter == WHOLE_LINE:
         return None
     is_wide = dialect.width > max(count, 64)

@@ -14,7 +14,7 @@ from eegtorch.io.events import Event, merge
 from eegtorch.io.remarks import remark
 
 WORDS_OPTION = "--seizure-words WORD,... (data.seizure_words=[WORD,...] in training)"
-BACKGROUND = {"bckg", "background", "0", "n/a", ""}
+BACKGROUND = {"bckg", "background", "0"}
 _INSTANT = 0.1  # seconds; BrainVision and EEGLAB give a mere point the length of one sample
 _NOMINAL = 2.0  # up to this, the length of a start or an end mark is not the seizure's
 _NEAR = 300.0  # differently worded starts this close, such as clinical and EEG, are one seizure's
@@ -105,7 +105,7 @@ def _pair(marks: list[Mark], words: Sequence[str] | None) -> tuple[_Pairing, Cou
         if role is None and pairing.waiting and wording.edge(mark.text) == "end":
             role = "end" if mark.onset - pairing.waiting[0].onset <= 2 * _NEAR else None
         if role is None:
-            ignored[mark.text.strip()] += 1
+            ignored[mark.text.strip() or "(no type)"] += 1
         elif role == "end" and pairing.takes_as_end(mark):
             pairing.end(mark)
         elif mark.duration <= (_NOMINAL if role == "start" else _INSTANT):

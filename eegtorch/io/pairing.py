@@ -9,7 +9,7 @@ from pathlib import Path
 from eegtorch.core.errors import InputError
 from eegtorch.io import corpora, formats, tables
 
-_ENDING = re.compile(r"(_i?eeg|[_-]raw)?([_-](events|annot|annotations|seizures|a\d))?$")
+_ENDING = re.compile(r"(_i?eeg|[_-]raw)?([_-](events|annot|annotations))?$")
 # Where one recording has several, the first of these is taken.
 _PREFERRED = ("_events.tsv", ".csv_bi", ".tse_bi", "_a1.tsv", ".tsv")
 
@@ -25,6 +25,8 @@ class About:
 
 def key_of(path: Path) -> str:
     """'x_events.tsv', 'x_eeg_events.tsv' and 'x_eeg.edf' all give 'x'."""
+    if reader := re.fullmatch(r"(.+)_a\d\.tsv", path.name):  # SeizeIT has a file for each reader
+        return reader[1]
     return _ENDING.sub("", formats.stem(path))
 
 

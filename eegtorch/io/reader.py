@@ -54,14 +54,15 @@ def _read_file(path: Path, options: ReadOptions) -> Recording:
         )
     if formats.is_bci2000(path):
         reader = mne_raw.read_with_mne
-    is_table = reader in (text.read_text, arrays.read_npy, matlab.read_mat)
     if formats.is_gzip(path) and reader is not text.read_text:
         stored = _read_gzip(reader, path, options)
     else:
         stored = reader(path, options)
-    recording = evidence.judge(stored, is_table)
+    recording = evidence.judge(stored, formats.suffix(path))
     if sidecar := sidecars.sidecar(path, "channels"):
-        told = evidence.judge(evidence.declare(stored, sidecars.read_channels(sidecar)), is_table)
+        told = evidence.judge(
+            evidence.declare(stored, sidecars.read_channels(sidecar)), formats.suffix(path)
+        )
         if [s.is_eeg for s in told.signals] != [s.is_eeg for s in recording.signals]:
             told = replace(told, sources=(*told.sources, sidecar))
         return told
@@ -73,7 +74,7 @@ def open_recording(source: Any, options: ReadOptions) -> Recording:
     if isinstance(source, str | os.PathLike):
         recording = _read_file(Path(source).expanduser(), options)
     elif hasattr(source, "get_channel_types"):
-        recording = evidence.judge(mne_raw.from_raw(source, options), is_table=False)
+        recording = evidence.judge(mne_raw.from_raw(source, options))
     else:
         raise InputError(f"Expected a path or an MNE Raw; got {type(source).__name__}.")
     recording = to_microvolts(recording, options.unit)

@@ -219,7 +219,7 @@ def from_array(
 
     def fetch(rows: Sequence[int], start: int, stop: int) -> np.ndarray:
         with np.errstate(over="ignore"):
-            piece = np.array(values[:, start:stop][list(rows)], np.float32, order="C")
+            piece = np.asarray(values[:, start:stop][list(rows)], np.float32, order="C")
         piece[np.isinf(piece)] = np.nan
         return piece
 

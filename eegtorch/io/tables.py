@@ -9,9 +9,12 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from eegtorch.core.errors import InputError, listing
 from eegtorch.io.packed import unpacked
 from eegtorch.io.recording import MAX_LOADED_BYTES, option
+from eegtorch.io.remarks import remark
 
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
 _MARKS = (
@@ -21,6 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_GROUPED = re.compile(r"[+-]?[\d.,' ]+([eE][+-]?\d+)?")
 _LOOKALIKES = {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""}
 
 
@@ -30,9 +34,13 @@ def _text(raw: bytes, source: object) -> str:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
         text = raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        cut = error.end == len(raw) and error.start > 2**12  # only the start of a file was given
-        text = raw.decode(encoding if cut else "cp1252", errors="replace")
+    except UnicodeDecodeError:
+        text = raw.decode(encoding, errors="replace")  # a stray byte, or a character cut in two
+        if 2 * text.count("\ufffd") > len(text) - len(text.encode("ascii", "ignore")):
+            text = raw.decode("cp1252", errors="replace")
+            if garbled := re.search(r"[^\0-\x7f]{4,20}", text):
+                words = f"it is not UTF-8, and reads as {garbled[0]!r} in Windows-1252."
+                remark(source, f"{words} If that is wrong, save it as UTF-8.")
     if "\0" in (text := text.rstrip("\0")):
         raise InputError(f"{source} is not a text file. Save it as CSV, or check its extension.")
     for odd, plain in _LOOKALIKES.items():
@@ -54,7 +62,12 @@ def read_utf8(path: Path) -> bytes:
         raw = file.read()
     if not raw.isascii() or b"\0" in raw or b"\x1a" in raw:
         return _text(raw, path).encode()
-    return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
+    if b"\r" not in raw:
+        return raw
+    codes = np.frombuffer(raw, np.uint8)
+    if (codes[np.flatnonzero(codes[:-1] == ord("\r")) + 1] == ord("\n")).all():
+        return raw.replace(b"\r", b"")  # far faster than replacing two bytes
+    return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def read_lines(path: Path) -> list[str]:
@@ -84,7 +97,7 @@ def decimal_mark(cells: Iterable[str], source: object, given: str | None = None)
     """Tell from a table's numbers whether a point or a comma marks their decimals."""
     if given:
         return {"point": ".", "comma": ","}[given]
-    cells = [cell for cell in cells if re.fullmatch(r"[+-]?[\d.,' ]+([eE][+-]?\d+)?", cell)]
+    cells = [cell for cell in cells if _GROUPED.fullmatch(cell)]
     commas = [cell for cell in cells if "," in cell]
     if not commas:
         return "."
@@ -145,15 +158,27 @@ def find_header(
     return next((found for found in _candidates(lines) if fits(found[2])), None)
 
 
+def _records(lines: list[str], index: int) -> Iterator[tuple[int, str]]:
+    """Numbered lines. Those of a quoted cell with line breaks in it are joined."""
+    while index < len(lines):
+        line, stop = lines[index], index + 1
+        if line.count('"') % 2 and re.search(r'(^|[,;\t])"[^"]*$', line):
+            closing = (i for i in range(stop, min(stop + 20, len(lines))) if '"' in lines[i])
+            if (last := next(closing, None)) and re.match(r'[^"]*"([,;\t]|$)', lines[last]):
+                stop = last + 1
+        yield index + 1, " ".join(lines[index:stop])
+        index = stop
+
+
 def rows_under(
     lines: list[str], header: tuple[int, str | None, list[str]], source: object
 ) -> dict[int, list[str]]:
     """The cells of each row by its line number, as many as there are titles."""
     index, delimiter, titles = header
     rows = {}
-    for line_number, line in enumerate(lines[index + 1 :], index + 2):
+    for line_number, line in _records(lines, index + 1):
         cells = split(line, delimiter)
-        if is_comment(line) or cells == titles or not any(cell.strip("-=: ") for cell in cells):
+        if is_comment(line) or cells == titles or not any(cell.strip("-=:` ") for cell in cells):
             continue
         if any(cells[len(titles) :]):
             raise InputError(

@@ -10,7 +10,7 @@ import numpy as np
 from eegtorch.core.errors import InputError, listing
 from eegtorch.io import clock, devices, kinds, tables, timing
 from eegtorch.io.arrays import trim_end
-from eegtorch.io.channels import MICROVOLT, is_other_unit, microvolts_per
+from eegtorch.io.channels import MICROVOLT, electrodes, is_other_unit, is_scalp, microvolts_per
 from eegtorch.io.grid import WRAPPED, Grid, filled, read_grid
 from eegtorch.io.recording import ReadOptions, Recording, from_array, option
 from eegtorch.io.remarks import remark
@@ -18,17 +18,24 @@ from eegtorch.io.remarks import remark
 _WORDS, _EMPTY = "with words", "with no values"
 
 
-def _name_and_unit(title: str) -> tuple[str, str]:
+def _name_and_unit(title: str, usual: str) -> tuple[str, str]:
     match = re.fullmatch(r"(.*?)[ _]?(?:[(\[](.*)[)\]]|(?<=[ _])([uµμm]V))", title[:200])
     unit = match and (match[2] or match[3])
     if match and unit and (microvolts_per(unit) or is_other_unit(unit)):
         return match[1].strip(), unit
-    return title, MICROVOLT
+    return title, usual
 
 
 def _first_stamp(column: np.ndarray) -> clock.Reading | None:
     cells = column[:100][filled(column[:100])] if column.dtype == object else []
     return clock.read(str(cells[0])) if len(cells) else None
+
+
+def _names_channels(title: str, column: np.ndarray) -> bool:
+    """Whether this is a table in the long form, in which the channels take turns."""
+    names = set(map(str, column[:: 1 + len(column) // 500])) | set(map(str, column[:20]))
+    is_titled = tables.column_key(title) in ("channel", "electrode", "chname")
+    return len(names) > 1 and (is_titled or all(is_scalp(electrodes(n)[0]) for n in names))
 
 
 def _stamp_seconds(grid: Grid, index: int) -> np.ndarray:
@@ -85,6 +92,11 @@ class _Columns:
                 raise
             values = None
         leading = not self.channels and index < len(self.grid.columns) - 1
+        if values is None and _names_channels(title, column):
+            raise InputError(
+                f"{self.grid.source}: {self.name(index)} gives each row a channel. Save the "
+                "table with one column for each channel."
+            )
         if values is None:
             self.dropped[index] = "row names" if leading and not title else _WORDS
         elif timing.is_time_title(title):
@@ -96,16 +108,19 @@ class _Columns:
         else:
             self.dropped[index] = "row numbers"
 
+    def _milliseconds(self) -> np.ndarray | None:
+        """Emotiv has a column for the whole seconds, and this one for the rest."""
+        named = (v for i, v in self.times.items() if self.title(i) == "TIME_STAMP_ms")
+        return next(named, None)
+
     def clock(self) -> tuple[np.ndarray, float | None] | None:
         """The first column of times, and their unit. Plain numbers come before dates."""
         for index, times in self.times.items():
             if times is not None and np.nanmax(times) > np.nanmin(times):
                 unit = timing.unit_of(self.title(index), times)
-                fraction = [
-                    v for i, v in self.times.items() if self.title(i).upper() == "TIME_STAMP_MS"
-                ]
-                if fraction and unit == 1 and fraction[0] is not None:  # Emotiv splits its stamps
-                    return times + fraction[0] / 1000, unit
+                rest = self._milliseconds()
+                if rest is not None and unit == 1:
+                    return times + rest / 1000, unit
                 return times, unit
         stamps = [index for index, times in self.times.items() if times is None]
         return (_stamp_seconds(self.grid, stamps[0]), 1.0) if stamps else None
@@ -159,7 +174,9 @@ def _sorted_columns(grid: Grid) -> _Columns:
 
 def read_text(path: Path, options: ReadOptions) -> Recording:
     with np.errstate(all="ignore"):  # a cell may hold inf, or a number past float32
-        grid = read_grid(tables.read_utf8(path), path, options)
+        raw = tables.read_utf8(path)
+        # PhysioNet's exports have single quotes.
+        grid = read_grid(raw.replace(b"'", b"") if raw[:1] == b"'" else raw, path, options)
         columns = _sorted_columns(grid)
         values = np.array(list(columns.channels.values()), np.float32)
         is_bare = not (columns.titles or columns.times or columns.dropped or options.layout)
@@ -172,12 +189,13 @@ def read_text(path: Path, options: ReadOptions) -> Recording:
         values, sfreq = _timed(columns, values, stated or options.sfreq)
     if stated and sfreq != stated:
         remark(path, f"its header says {stated:g} Hz, but its times give {sfreq:g} Hz, as used.")
-    described = [_name_and_unit(columns.title(index)) for index in columns.channels]
+    unit = devices.stated_unit(grid.above) or MICROVOLT
+    described = [_name_and_unit(columns.title(index), unit) for index in columns.channels]
     names = [name or f"ch{i + 1}" for i, (name, _) in enumerate(described)]
     named = any(name for name, _ in described)
     recording = from_array(str(path), trim_end(values, path), sfreq, names if named else None)
     eeg = [signal.row for signal in recording.signals if signal.is_eeg]
-    if (gaps := np.flatnonzero(np.isnan(values[eeg, : recording.samples]).any(axis=0))).size:
+    if (gaps := np.flatnonzero(~np.isfinite(values)[eeg, : recording.samples].all(axis=0))).size:
         remark(
             path,
             f"{gaps.size} rows are empty or have missing values, from sample {gaps[0] + 1}. "

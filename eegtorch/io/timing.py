@@ -1,5 +1,6 @@
 """A table's time column: the source of its rate and of its gaps."""
 
+import functools
 import re
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from eegtorch.io.recording import MAX_LOADED_BYTES, MAX_SFREQ, option
 from eegtorch.io.remarks import remark
 
 _TIME = re.compile(
-    r"(elapsed|original|unix|lsl|sample|relative|date)?(times?|timestamps?|zeit|temps|tiempo)"
+    r"(elapsed|original|unix|lsl|sample|relative|date)?(times?|timestamps?|zeit(stempel)?|temps|ti?empo)"
     r"(s|sec|ms|formatted)?(hz)?|t|clock|uhrzeit"
 )
 _INDEX = re.compile(r"|unnamed|index|idx|id|n|no|nr|row|samples?(index|number|no)?")
@@ -19,6 +20,7 @@ _SLOWEST_EEG = 32.0  # Hz. Times with no unit that give less are sample numbers 
 _USUAL_RATES = np.array([100, 125, 128, 200, 220, 250, 256, 500, 512, 1000, 1024, 2000, 2048])
 
 
+@functools.lru_cache(maxsize=4096)
 def _key_and_unit(title: str) -> tuple[str, float | None]:
     units = [clock.unit_seconds(word) for word in clock.title_words(title)]
     words = clock.title_words(re.sub(r"[(\[].*", "", title))
@@ -56,6 +58,8 @@ def unit_of(title: str, times: np.ndarray) -> float | None:
     """The seconds in a step of 1, by the title or, for Unix time, by the size."""
     size = np.nanmax(np.abs(times))
     epochs = [unit for unit in (1, 1e-3, 1e-6, 1e-9) if 5e8 < size * unit < 5e9]
+    if 3e4 < size < 8e4 and 0 < size - np.nanmin(times) < 1e-6 * len(times):  # a spreadsheet's days
+        epochs = [clock.DAY]
     return _key_and_unit(title)[1] or next(iter(epochs), None)
 
 

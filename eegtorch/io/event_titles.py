@@ -1,0 +1,92 @@
+"""The titles of an annotation table: which columns hold the times, and in which unit."""
+
+import re
+from dataclasses import dataclass
+
+from eegtorch.core.errors import InputError
+from eegtorch.io import clock, tables
+
+_ROLES = {
+    "onset": "onset|start|begin|beginn|anfang|d[eé]but|in[ií]cio|inizio|from|von",
+    "duration": "duration|dur|length|dauer|dur[eé]e|duraci[oó]n|durata",
+    "end": "end|stop|offset|ende|fin|fine|fim|to|bis",
+    "date": "date|datum|fecha",
+    "time": "time|timestamp|zeit|uhrzeit|heure|temps|latency",
+}
+_FILLERS = re.compile(r"seizure|sz|event|eeg|time|zeit|in|of|at|the|elapsed|clock|day|[hms]{2,6}")
+TYPES = (
+    *("eventtype", "trialtype", "type", "label", "event", "description", "annotation", "value"),
+    *("annotations", "text", "marker", "class", "category", "typ", "tipo", "ereignis"),
+)
+
+
+@dataclass(frozen=True)
+class Title:
+    index: int
+    text: str
+    role: str
+    unit: float | None
+    unknown: list[str]  # words that are no unit
+
+
+def _title(index: int, text: str) -> Title | None:
+    words = clock.title_words(re.sub(r"(?i)(?<=[a-z])(time|zeit)", r" \1", text[:80]))
+    outside = set(clock.title_words(re.sub(r"[(\[].*", "", text[:80])))
+    for role, pattern in _ROLES.items():
+        rest = [word for word in words if not re.fullmatch(pattern, word)]
+        if len(rest) == len(words):
+            continue
+        is_clock = re.search(r"(?i)[hm]:m?[ms]", text)
+        units = [] if is_clock else [u for w in rest if (u := clock.unit_seconds(w)) is not None]
+        unknown = [w for w in rest if clock.unit_seconds(w) is None and not _FILLERS.fullmatch(w)]
+        if not outside.intersection(unknown):
+            return Title(index, text, role, next(iter(units), None), [] if is_clock else unknown)
+    return None
+
+
+def time_columns(titles: list[str], source: object = None) -> dict[str, Title]:
+    """By role. Of two columns for one time, that in seconds wins."""
+    found: dict[str, Title] = {}
+    for title in filter(None, map(_title, range(len(titles)), titles)):
+        other = found.setdefault(title.role, title)
+        if other is not title and source and other.text.lower() == title.text.lower():
+            raise InputError(f"{source} has the column {title.text} twice. Remove one.")
+        if other.unit not in (None, 1) and title.unit in (None, 1):
+            found[title.role] = title
+    if "onset" not in found and "time" in found:
+        found["onset"] = found["time"]
+    return found
+
+
+def fits(titles: list[str]) -> bool:
+    if len(titles) > 200 or "onset" not in (roles := time_columns(titles)):
+        return False
+    return bool({"duration", "end"} & set(roles) or set(map(tables.column_key, titles)) & {*TYPES})
+
+
+def is_event_table(lines: list[str]) -> bool:
+    """A table of samples may have a time and a label too, but then numbers beside them."""
+    if (header := tables.find_header(lines, fits)) is None:
+        return False
+    roles = time_columns(header[2])
+    if roles["onset"].role == "onset" or "duration" in roles:
+        return True
+    row = next((line for line in lines[header[0] + 1 :] if re.search(r"\d", line)), "")
+    cells = tables.split(row, header[1])
+    return sum(bool(re.match(r"[+-]?[.,]?\d", cell)) for cell in cells) <= 1
+
+
+def units_of(columns: dict[str, Title], source: object) -> dict[str, float]:
+    onset = columns["onset"]
+    for title in columns.values():
+        is_latency = title.unit is None and "latency" in title.text.lower()
+        if title.role != "date" and ((title.unknown and title.unit is None) or is_latency):
+            raise InputError(
+                f"{source}: the unit of the column {title.text!r} is not understood. Title it "
+                "with (s), (ms), (min), (h) or (samples)."
+            )
+        if title.role in ("duration", "end") and title.unit is None and onset.unit not in (None, 1):
+            raise InputError(
+                f"{source}: {onset.text!r} has a unit, but {title.text!r} has none. Add it."
+            )
+    return {role: 1.0 if title.unit is None else title.unit for role, title in columns.items()}
