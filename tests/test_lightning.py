@@ -198,7 +198,7 @@ def test_the_data_module_gives_the_split_of_the_command(train):
     np.testing.assert_allclose(
         p[:, 1], [float(r["p_seizure"]) for r in rows("run/predictions.csv")], atol=1e-5
     )
-    recordings = [set(data._table.windows.recording[part.rows]) for part in data.parts.values()]
+    recordings = [set(data.arrays(part)[2]) for part in ("train", "validation", "test")]
     assert sum(map(len, recordings)) == len(set.union(*recordings)) == 16
 
 

@@ -32,25 +32,19 @@ def test_a_launcher_gives_the_serial_numbers(cli, launcher):
     assert results("spread") == results("serial")
 
 
-def test_two_process_ddp_equals_one_process(cli, monkeypatch):
+def test_two_process_ddp_in_a_local_job_equals_one_process(cli, monkeypatch):
     monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo0" if sys.platform == "darwin" else "lo")
-    command = (
-        "train",
-        *TINY,
-        "model=network",
-        "model.epochs=5",
-        "model.batch_size=20",
-        "trainer.checkpoint_seconds=0",
-    )
-    cli(*command, "hydra.run.dir=one")
-    done = cli(*command, "trainer=ddp", "trainer.accelerator=cpu", "hydra.run.dir=two")
-    assert done.out.count("Report:") == 1
-    assert len(list(Path("two").iterdir())) == len(list(Path("one").iterdir()))
-    assert [event.step for event in board("two").Scalars("loss/validation")] == [0, 1, 2, 3, 4]
+    command = (*SWEEP, "model=network", "model.batch_size=20", "trainer.checkpoint_seconds=0")
+    cli(*command, "hydra.sweep.dir=one")
+    spread = ("trainer=ddp", "trainer.accelerator=cpu", "cluster=local", "cluster.jobs=2")
+    cli(*command, *spread, "hydra.sweep.dir=two")
+    one, two = (next(Path(folder).glob("*-seed0")) for folder in ("one", "two"))
+    assert len(list(two.iterdir())) == len(list(one.iterdir()))
+    assert [event.step for event in board(two).Scalars("loss/validation")] == [0, 1, 2]
     np.testing.assert_allclose(
-        *(probabilities(f"{run}/predictions.csv") for run in ("one", "two")), atol=1e-4
+        *(probabilities(run / "predictions.csv") for run in (one, two)), atol=1e-4
     )
-    assert len(json.loads(Path("two/history.json").read_text())[0]["loss/train"]) == 5
+    assert len(json.loads((two / "history.json").read_text())[0]["loss/train"]) == 3
 
 
 def test_a_failed_job_is_named_and_finished_ones_are_skipped(cli):

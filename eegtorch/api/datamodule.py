@@ -1,11 +1,12 @@
 """Any ``data=`` config as a LightningDataModule."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 from torch.utils.data import DataLoader
 
-from eegtorch.core.errors import InputError, warn
+from eegtorch.core.errors import InputError, unknown, warn
 from eegtorch.core.settings import Count, Natural, checked
 from eegtorch.data.module import Batch, WindowDataModule
 from eegtorch.evaluation.tables import LEAKS
@@ -88,6 +89,17 @@ class DataModule(WindowDataModule):
         if plan.split.by == "window":
             warn(LEAKS)
         self.parts = {name: table.examples(rows) for name, rows in vars(folds[self.fold]).items()}
+
+    def arrays(self, part: Literal["train", "validation", "test"]) -> tuple[np.ndarray, ...]:
+        """Windows, labels and groups in memory, for scikit-learn. A group is a subject, or a
+        recording where subjects are unknown.
+        """
+        self.setup()
+        if part not in self.parts:
+            raise unknown("part", part, self.parts)
+        x, y = self.parts[part][:]
+        names = np.array([entry.subject or entry.name for entry in self._table.corpus.entries])
+        return x.numpy(), y.numpy(), names[self._table.windows.recording[self.parts[part].rows]]
 
     def loader(self, part: str) -> DataLoader[Batch]:
         self.setup()

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from eegtorch import __version__
-from eegtorch.cli import experiments, models, recordings
+from eegtorch.cli import check, experiments, models, recordings
 from eegtorch.core.errors import InputError, describe, note, plain_warnings
 
 
@@ -24,6 +24,7 @@ def _parser() -> argparse.ArgumentParser:
     experiments.register(commands)
     models.register(commands)
     recordings.register(commands)
+    check.register(commands)
     return parser
 
 

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
+from eegtorch.core.errors import InputError
 from eegtorch.core.settings import Count, NonNegative, Positive, Share
 from eegtorch.models.base import Classifier
 from eegtorch.models.gathering import unpack
@@ -79,5 +80,8 @@ class GradientClassifier(Classifier):
 
     def configure_optimizers(self) -> Optimizer:
         weights = [parameter for parameter in self.parameters() if parameter.requires_grad]
-        fused = not self.trainer.gradient_clip_val  # Lightning cannot clip for a fused optimiser
+        if self.rule in LINE_SEARCH and getattr(self.trainer.precision_plugin, "scaler", None):
+            raise InputError(f"{self.rule} searches along a line, which 16-mixed cannot. Use 32.")
+        # Lightning cannot clip for a fused optimiser.
+        fused = self.device.type in ("cpu", "cuda") and not self.trainer.gradient_clip_val
         return make_optimizer(self.rule, weights, self.learning_rate, self.momentum, fused)

@@ -31,17 +31,18 @@ class _FlatRule(Optimizer):
             parameter.add_(part.view_as(parameter))
 
     def update(
-        self, state: dict[str, Any], loss: float, gradient: Tensor, evaluate: Callable[[], Tensor]
+        self, state: dict[str, Any], loss: Any, gradient: Tensor, evaluate: Callable[[], Tensor]
     ) -> None:
         raise NotImplementedError
 
     def step(self, closure: Any = None) -> Any:
-        evaluate = torch.enable_grad()(closure)
+        """A gradient scaler has computed the gradient already, and gives no ``closure``."""
+        evaluate = closure and torch.enable_grad()(closure)
         with torch.no_grad():
-            loss = evaluate()
+            loss = evaluate() if evaluate else None
             grads = [torch.zeros_like(p) if p.grad is None else p.grad for p in self._each()]
             gradient = torch.cat([grad.flatten() for grad in grads])
-            self.update(self.state[next(self._each())], float(loss), gradient, evaluate)
+            self.update(self.state[next(self._each())], loss, gradient, evaluate)
         return loss
 
     @property
@@ -53,9 +54,9 @@ class ConjugateGradient(_FlatRule):
     """Polak–Ribière directions. The step is the minimum of a parabola, halved until it descends."""
 
     def update(
-        self, state: dict[str, Any], loss: float, gradient: Tensor, evaluate: Callable[[], Tensor]
+        self, state: dict[str, Any], loss: Any, gradient: Tensor, evaluate: Callable[[], Tensor]
     ) -> None:
-        direction = -gradient
+        direction, loss = -gradient, float(loss)
         if state:
             before = state["gradient"]
             beta = safe.divide(gradient @ (gradient - before), before @ before).clamp(min=0)
@@ -82,7 +83,7 @@ class Quickprop(_FlatRule):
     growth = 1.75
 
     def update(
-        self, state: dict[str, Any], loss: float, gradient: Tensor, evaluate: Callable[[], Tensor]
+        self, state: dict[str, Any], loss: Any, gradient: Tensor, evaluate: Callable[[], Tensor]
     ) -> None:
         last = state.get("change", torch.zeros_like(gradient))
         before = state.get("gradient", gradient)
@@ -101,7 +102,7 @@ class DeltaBarDelta(_FlatRule):
     """A weight's rate grows while its gradient keeps its sign, and else shrinks (Jacobs 1988)."""
 
     def update(
-        self, state: dict[str, Any], loss: float, gradient: Tensor, evaluate: Callable[[], Tensor]
+        self, state: dict[str, Any], loss: Any, gradient: Tensor, evaluate: Callable[[], Tensor]
     ) -> None:
         average = state.get("average", torch.zeros_like(gradient))
         rates = state.get("rates", torch.full_like(gradient, self.rate))
