@@ -18,6 +18,8 @@ defaults:
   - override hydra/hydra_logging: brief
 
 seed: 0
+init: null # start from this model: scalp, a model.ckpt, or its run's folder
+trust: null # the modules that init may import, where it has classes from outside eegtorch
 
 data:
   window: auto # samples, seconds such as 4s, whole, half, or auto (512 where recordings allow)
@@ -29,7 +31,7 @@ data:
 
 preprocess:
   sfreq: null # the model's rate; null is that of most recordings
-  channels: null # null is the EEG channels that every recording has
+  channels: null # null is the EEG channels that every recording has or, with pool, each one's own
   montage: null # bipolar or average
   highpass: null
   lowpass: null
@@ -37,6 +39,7 @@ preprocess:
   normalise: null # centre or zscore, for each window
 
 pool: [] # any of mean, max, min and std over channels; [] joins the channels' features
+focus: null # in place of pool, compare each channel with its past: see experiment=scalp
 
 augment:
   copies: 0
@@ -44,12 +47,14 @@ augment:
   gain: 0.0
   noise: 0.0
   flip: false
+  replay: null # seconds of each recording again, with synthetic artefacts and sleep
 
 events: # from window probabilities to seizures; times in seconds
   threshold: 0.5
   smoothing: 5.0
   merge_gap: 10.0
   min_duration: 4.0
+  false_alarms_per_day: null # choose the threshold on validation data, for at most so many
 
 calibrate: false # fit a temperature on the validation windows
 refit: false # then train again, on the training and validation windows together

@@ -22,7 +22,7 @@ from eegtorch.io.recording import from_array
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
 
-TRAINING = ("experiment=detector",)
+TRAINING = ("init=scalp",)
 QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
 
 

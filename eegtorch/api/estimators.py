@@ -31,6 +31,7 @@ from eegtorch.training.fitting import FoldFitter, probabilities
 from eegtorch.training.folds import make_folds
 from eegtorch.training.loggers import Logbook
 from eegtorch.training.runs import key_of
+from eegtorch.training.starting import started
 
 Overrides = Sequence[str] | Mapping[str, Any] | None
 
@@ -112,15 +113,18 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
             raise InputError("y has only one class. Give examples of at least two.")
         names = {"experiment": self.experiment, "model": self.model, "features": self.features}
         chosen = [f"{group}={name}" for group, name in names.items() if name is not None]
-        plan = make_plan(resolve([*chosen, *as_overrides(self.overrides)]))
-        if (sfreq := self._rate(x)) is None and _in_hertz_or_seconds(plan.cutting):
+        overrides = [*chosen, *as_overrides(self.overrides)]
+        plan = started(make_plan(resolve(overrides)), overrides)
+        front = plan.recipe.preprocessor
+        if (sfreq := self._rate(x)) is None and (front or _in_hertz_or_seconds(plan.cutting)):
             raise InputError("These settings are in Hz or seconds, so give the rate, with sfreq=.")
         subjects = None if groups is None else np.asarray(groups)
         corpus = _corpus(x, sfreq or 1.0, list(map(str, classes)), labels, subjects)
-        split, recipe = Everything(validation=plan.split.validation), plan.recipe
+        split = Everything(validation=plan.split.validation)
+        recipe = replace(plan.recipe, false_alarms_per_day=None)  # examples have no events
         with _scratch() as folder:
             device = plan.runner.compute.device
-            rows = table.compute(corpus, plan.cutting, plan.extractor, device, folder)
+            rows = table.compute(corpus, plan.cutting, plan.extractor, device, folder, None, front)
             (fold,) = make_folds(rows, split, recipe.sampling, recipe.seed)
             model, _ = FoldFitter(recipe, plan.runner, rows, fold, 0, Logbook(), folder).run()
         self.classes_, self.model_, self.sfreq_ = classes, model.requires_grad_(False), sfreq

@@ -16,6 +16,8 @@ class Augmentation(Settings):
         gain: The standard deviation of the logarithm of a random gain.
         noise: White noise, as a share of the window's standard deviation.
         flip: Invert the polarity of half of the copies.
+        replay: Go through each recording again for this many seconds in all, at other speeds, in
+            other montages, and with synthetic artefacts and sleep.
     """
 
     copies: Natural = 0
@@ -23,6 +25,7 @@ class Augmentation(Settings):
     gain: NonNegative = 0.0
     noise: NonNegative = 0.0
     flip: bool = False
+    replay: NonNegative | None = None
 
     def starts(
         self, rng: np.random.Generator, grid: np.ndarray, stride: int, last: int

@@ -75,10 +75,11 @@ class Split(Settings):
         )
 
     def make(self, corpus: Corpus, windows: Windows, seed: int) -> list[Fold]:
+        """Each fold trains on all the classes that the windows have."""
         rng, groups, folds = np.random.default_rng(seed), self._groups(corpus, windows), []
         for test in self._tests(rng, corpus, windows, groups):
             rest = np.flatnonzero(~test)
-            if absent := set(range(len(corpus.classes))) - set(np.unique(windows.label[rest])):
+            if absent := set(np.unique(windows.label)) - set(np.unique(windows.label[rest])):
                 names = listing(corpus.classes[i] for i in absent)
                 raise self._too_few(corpus, groups, f"'{names}' in the training part of each fold")
             share = self.validation * len(windows) / len(rest)

@@ -61,6 +61,22 @@ def event_scores(scores: dict[str, Any]) -> Rows:
     return [["SzCORE", "events", "seconds"], *rows, ["false alarms a day", *alarms]]
 
 
+def subject_scores(subjects: dict[str, Any]) -> Rows:
+    shares = ("sensitivity", "precision", "f1")
+    header = ["subject", "hours", "seizures", *(f"{title(key)}, %" for key in shares)]
+    rows = [
+        [
+            name,
+            number(found["hours"], 2),
+            str(found["seizures"]),
+            *(percent(found[key]) for key in shares),
+            number(found["false_alarms_per_day"]),
+        ]
+        for name, found in subjects.items()
+    ]
+    return [[*header, "false alarms a day"], *rows]
+
+
 def run_scores(metrics: dict[str, Any]) -> list[Rows]:
     """The tables of a run: its test scores or, with no test, its validation scores."""
     if "window" in metrics:

@@ -30,6 +30,8 @@ class Extractor(Component):
         apart: Keep the channels apart, as (batch, channels, features), for a network of signals.
     """
 
+    remembers = False  # whether a window's features depend on those before it
+
     def __init__(
         self,
         features: Features,
@@ -51,6 +53,10 @@ class Extractor(Component):
         if len(prefixes := self.pool or channels) == 1:
             return list(names)
         return [f"{prefix}:{name}" for prefix in prefixes for name in names]
+
+    def follow(self) -> Callable[[Tensor], Tensor]:
+        """What takes the windows of one recording, in order and in batches of any size."""
+        return self
 
     def normalised(self, x: Tensor) -> Tensor:
         if self.normalise is None:

@@ -15,6 +15,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core.errors import InputError
+from eegtorch.core.precision import full_precision
 
 _RATE_TOLERANCE = 1e-4
 _NOTCH_HALF_WIDTH = 1.5  # Hz, to the half-amplitude points
@@ -78,8 +79,9 @@ class Resampler:
             return x
         blocks = x.unfold(-1, len(self._matrix), self._inputs)
         y = x.new_empty(len(x), blocks.shape[1], self._outputs)
-        for channel, out in zip(blocks, y, strict=True):  # one channel's blocks fit in the cache
-            torch.mm(channel, self._matrix, out=out)
+        with full_precision(x.device):
+            for channel, out in zip(blocks, y, strict=True):  # one channel's blocks fit the cache
+                torch.mm(channel, self._matrix, out=out)
         skip = start % self._outputs
         return y.flatten(1)[:, skip : skip + stop - start]
 

@@ -11,6 +11,7 @@ from torch.nn.functional import conv1d, pad
 
 from eegtorch.core.component import Component
 from eegtorch.core.errors import InputError, listing, warn
+from eegtorch.core.precision import full_precision
 from eegtorch.core.settings import Count, Positive
 from eegtorch.features.filters import design_filter, resampler, torchaudio
 from eegtorch.io import montage as montages
@@ -25,14 +26,16 @@ PIECE_SAMPLES = 2**22  # how much signal is in memory at once
 _LONGEST_PIECE = 2**18  # samples of one channel, which then stay in the cache
 
 
-def amplitude(x: Tensor) -> Tensor:
-    """Peak-to-peak size of windows (batch, channels, time), averaged over channels.
-
-    A channel that varies by no more than rounding counts as 0, so a flat window gives exactly 0.
-    """
+def spans(x: Tensor) -> Tensor:
+    """Peak-to-peak sizes along time. What varies by no more than rounding gives exactly 0."""
     top, bottom = x.amax(-1), x.amin(-1)
     span = top - bottom
-    return span.masked_fill(span <= 2e-6 * top.abs(), 0).mean(-1)
+    return span.masked_fill(span <= 2e-6 * top.abs(), 0)
+
+
+def amplitude(x: Tensor) -> Tensor:
+    """The size of windows (batch, channels, time), averaged over channels; 0 if they are flat."""
+    return spans(x).mean(-1)
 
 
 def _fill_gaps(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
@@ -68,6 +71,7 @@ class Preprocessor(Component):
         channels: The channels that the model was trained on.
         named: Whether those are real names. If not, channels match by position.
         any_channels: Whether other channels will do, because the model pools over them.
+        own_channels: Whether to take all that a recording has. ``channels`` are then an example.
     """
 
     taps: Tensor
@@ -83,10 +87,12 @@ class Preprocessor(Component):
         highpass: Positive | None = None,
         lowpass: Positive | None = None,
         notch: Sequence[Positive] = (),
+        own_channels: bool = False,
     ) -> None:
         super().__init__()
         self.sfreq, self.window, self.channels = sfreq, window, list(channels)
         self.named, self.any_channels, self.montage = named, any_channels, montage
+        self.own_channels = own_channels
         taps = design_filter(sfreq, highpass, lowpass, notch)
         self.register_buffer("taps", torch.tensor(taps, dtype=torch.float32), persistent=False)
         self.margin = len(taps) // 2
@@ -98,7 +104,8 @@ class Preprocessor(Component):
         if not self.margin:
             return x
         padded = pad(x.reshape(-1, 1, x.shape[-1]), (self.margin, self.margin), mode="replicate")
-        return conv1d(padded, self.taps.view(1, 1, -1)).reshape(x.shape)
+        with full_precision(x.device):
+            return conv1d(padded, self.taps.view(1, 1, -1)).reshape(x.shape)
 
     def select(self, recording: Recording, chosen: Sequence[str] | None = None) -> Derivation:
         """The model's channels from a recording, or the ``chosen`` ones in their place."""
@@ -106,7 +113,7 @@ class Preprocessor(Component):
             derivation = montages.derive(recording, chosen)
             if self.montage == "bipolar" and not montages.are_bipolar(chosen):
                 derivation = self._match(derivation.source)
-            elif self.named and not montages.missing_channels(derivation.source, self.channels):
+            elif self._finds_its_channels(derivation.source):
                 derivation = montages.derive(derivation.source, self.channels)
         else:
             derivation = self._match(recording)
@@ -119,9 +126,13 @@ class Preprocessor(Component):
             )
         return derivation.average_referenced() if self.montage == "average" else derivation
 
+    def _finds_its_channels(self, recording: Recording) -> bool:
+        wanted = self.named and not self.own_channels
+        return wanted and not montages.missing_channels(recording, self.channels)
+
     def _match(self, recording: Recording) -> Derivation:
         if self.named and recording.named:
-            if not (self.any_channels and montages.missing_channels(recording, self.channels)):
+            if not self.any_channels or self._finds_its_channels(recording):
                 return montages.derive(recording, self.channels)
             if self.montage == "bipolar":
                 return montages.derive(recording, montages.bipolar_channels(recording))

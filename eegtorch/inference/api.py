@@ -38,6 +38,8 @@ def scan(
 
 
 def _matrix(values: Any) -> np.ndarray:
+    if isinstance(values, torch.Tensor):
+        values = values.detach().cpu().float().numpy()
     matrix = np.atleast_2d(np.asarray(values, np.float32))
     if matrix.ndim != 2:
         raise InputError(f"Expected samples as (channels, time); got the shape {matrix.shape}.")
@@ -58,9 +60,9 @@ def predict(
     """Find the seizures in a recording, which is read in pieces.
 
     Args:
-        model: A model from ``load``, or the path of one.
-        source: A path, an MNE ``Raw``, a recording from ``read``, or an array of
-            (channels, time) in µV.
+        model: A model from ``load``, on any device; or the path of one; or 'scalp'.
+        source: A path, an MNE ``Raw``, a recording from ``read``, or an array or tensor
+            of (channels, time) in µV.
         sfreq, unit, layout, decimal: As for ``read``.
         channels: The channels to use, where the model's own are not there. For an array, the
             names of its rows.
@@ -93,6 +95,9 @@ class Stream:
         model, detection: As for ``predict``.
         sfreq: The rate of the chunks.
         channels: The names of their rows. The default is the model's channels, in its order.
+
+    Attributes:
+        delay: The most seconds from the onset of an unbroken alarm until ``events`` holds it.
     """
 
     def __init__(
@@ -106,6 +111,8 @@ class Stream:
         self._width, self._lookahead = len(names), model.preprocessor.lookahead(sfreq)
         self._buffer = np.empty((len(self._scanner.derivation.names), 0), np.float32)
         self._received, self._finished = 0, False
+        rules, spacing = self._scanner.detection, (model.window / 2 + model.stride) / model.sfreq
+        self.delay = rules.min_duration + rules.smoothing / 2 + spacing + self._lookahead / sfreq
 
     def _read(self, start: int, stop: int) -> np.ndarray:
         values = np.full((len(self._buffer), stop - start), np.nan, np.float32)

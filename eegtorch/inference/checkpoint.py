@@ -24,6 +24,7 @@ from eegtorch.core.storage import atomic
 from eegtorch.inference.pipeline import Pipeline
 
 FORMAT_VERSION = 1
+SHIPPED = Path(__file__).with_name("scalp.ckpt")
 _MAX_BYTES = 4 * 2**30
 
 
@@ -112,8 +113,23 @@ def save(pipeline: Pipeline, path: Path) -> None:
     write_tensors(path, pack(pipeline))
 
 
+def locate(path: str | os.PathLike[str]) -> Path:
+    """The checkpoint that a path means. A real file, or a run's folder, wins over ``scalp``."""
+    file = Path(path).expanduser()
+    if file.is_dir():
+        file /= "model.ckpt"
+    if file.exists():
+        return file
+    folds = sorted(file.parent.glob("fold_*/model.ckpt"))
+    is_run = Path(path).is_dir() and (folds or file.with_name("run.json").exists())
+    if os.fspath(path) == SHIPPED.stem and not is_run:
+        return SHIPPED
+    hint = f" This run has one model for each fold, such as {folds[0]}." if folds else ""
+    raise InputError(f"{file} does not exist.{hint}")
+
+
 def load(path: str | os.PathLike[str], trust: Sequence[str] | Trust = ()) -> Pipeline:
-    """Open a ``model.ckpt``, or the run folder that holds it.
+    """Open a ``model.ckpt``, the run folder that holds it, or 'scalp', which comes with eegtorch.
 
     The model is on the CPU, in evaluation mode, with its parameters frozen.
 
@@ -121,13 +137,7 @@ def load(path: str | os.PathLike[str], trust: Sequence[str] | Trust = ()) -> Pip
         trust: The modules or packages that may be imported, for a model with classes from outside
             eegtorch.
     """
-    file = Path(path).expanduser()
-    if file.is_dir():
-        file /= "model.ckpt"
-    if not file.exists():
-        folds = sorted(file.parent.glob("fold_*/model.ckpt"))
-        hint = f" This run has one model for each fold, such as {folds[0]}." if folds else ""
-        raise InputError(f"{file} does not exist.{hint}")
+    file = locate(path)
     pipeline = unpack(read_tensors(file), file, trust)
     if not isinstance(pipeline, Pipeline):
         raise InputError(f"{file} holds only part of a model. Use a run's model.ckpt.")

@@ -14,6 +14,7 @@ from eegtorch.data.splits import Sampling
 from eegtorch.data.windows import Windowing
 from eegtorch.evaluation.detection import Detection
 from eegtorch.features.extractor import Extractor
+from eegtorch.features.focus import Focus
 from eegtorch.features.raw import Raw
 from eegtorch.features.scaling import Scaling
 from eegtorch.training.compute import Compute
@@ -72,12 +73,23 @@ def _logbook(node: dict[str, Any]) -> Logbook:
 
 def make_extractor(config: dict[str, Any], takes_signals: bool = False) -> Extractor:
     features = build(config["features"])
+    if config["focus"] is not None:
+        if (
+            not isinstance(config["focus"], dict)
+            or config["pool"]
+            or config["preprocess"]["normalise"]
+        ):
+            raise InputError(
+                "focus takes memory, salience and weights, as in experiment=scalp, and does the "
+                "work of pool and preprocess.normalise. Leave those out, or add focus=null."
+            )
+        return _call(Focus, {"features": features, **config["focus"]})
     apart = takes_signals and isinstance(features, Raw)
     return Extractor(features, config["preprocess"]["normalise"], config["pool"] or (), apart)
 
 
 def make_plan(config: dict[str, Any]) -> Plan:
-    data = dict(config["data"])
+    data, events = dict(config["data"]), dict(config["events"])
     preprocess = {key: value for key, value in config["preprocess"].items() if key != "normalise"}
     windowing, sampling = _take(Windowing, data), _take(Sampling, data)
     cutting = (_call(Preprocessing, preprocess), _call(Augmentation, config["augment"]))
@@ -86,7 +98,8 @@ def make_plan(config: dict[str, Any]) -> Plan:
         scaling=_call(Scaling, config["scaling"]),
         ensemble=build(config["ensemble"]),
         sampling=sampling,
-        detection=_call(Detection, config["events"]),
+        false_alarms_per_day=events.pop("false_alarms_per_day"),
+        detection=_call(Detection, events),
         seed=config["seed"],
         calibrate=config["calibrate"],
         # A run without a test is there for its validation scores, which refitting would spoil.

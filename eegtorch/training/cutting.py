@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from numpy.random import Generator
 from torch import Tensor
 
 from eegtorch.data.augment import Augmentation
 from eegtorch.data.corpus import Corpus
+from eegtorch.data.replay import Replay, disturb, remontage, replays
 from eegtorch.data.windows import Windowing, Windows
 from eegtorch.features.filters import resampler
 from eegtorch.features.preprocessing import Preprocessor
 from eegtorch.io.events import clip
+from eegtorch.io.montage import Derivation
 from eegtorch.training.survey import Preprocessing
 
 
@@ -24,6 +27,18 @@ class Cutting:
     windowing: Windowing
     preprocessing: Preprocessing
     augmentation: Augmentation
+
+
+class _Piece(NamedTuple):
+    """Some windows, and those columns of ``Windows`` that need no labels."""
+
+    x: np.ndarray
+    amplitude: np.ndarray
+    position: np.ndarray
+    copy: np.ndarray
+    start: np.ndarray
+    start_s: np.ndarray
+    seconds: float  # of the recording in one window
 
 
 class Cutter:
@@ -41,12 +56,9 @@ class Cutter:
         notes, self._windows, self._facts = (self._windows, self._facts), [], []
         return notes
 
-    def recording(self, index: int) -> Iterator[Tensor]:
-        entry, front, augmentation = (
-            self.corpus.entries[index],
-            self.preprocessor,
-            self.augmentation,
-        )
+    def recording(self, index: int) -> Iterator[Tensor | None]:
+        """Windows in pieces, and None before each pass through the recording."""
+        entry, front = self.corpus.entries[index], self.preprocessor
         derivation = front.select(entry.open())
         source, rng = derivation.source, np.random.default_rng([0, index])
         step = resampler(source.sfreq, front.sfreq)
@@ -58,25 +70,56 @@ class Cutter:
             "gaps": 0,
         }
         self._facts.append(facts)
+        grid = np.arange(0, step.length(source.samples) - front.window + 1, self.stride)
+        passes = [self._plain(rng, derivation, grid)]
+        if len(grid):
+            excerpts = replays(rng, self.augmentation.replay or 0, source.duration, events)
+            numbered = enumerate(excerpts, self.augmentation.copies + 1)
+            passes += [self._replay(rng, derivation, grid, *each) for each in numbered]
+        for pieces in passes:
+            yield None
+            for x, amplitude, position, copy, start, start_s, seconds in pieces:
+                label, borderline = self.windowing.label(start_s, seconds, events)
+                if entry.label is not None:
+                    label = np.full(len(x), self.corpus.classes.index(entry.label))
+                place = (np.full(len(x), index), position, copy, start, start_s)
+                windows = Windows(*place, label.astype(np.int64), borderline, amplitude)
+                whole = ~np.isnan(amplitude)
+                facts["gaps"] += int((~whole & (copy == 0)).sum())
+                if whole.any():
+                    self._windows.append(windows[whole])
+                    yield torch.from_numpy(x if whole.all() else x[whole])
 
+    def _plain(self, rng: Generator, derivation: Derivation, grid: np.ndarray) -> Iterator[_Piece]:
+        """The recording as it is, each window with its altered copies."""
+        front, source = self.preprocessor, derivation.source
+        step = resampler(source.sfreq, front.sfreq)
         last = step.length(source.samples) - front.window
-        starts = augmentation.starts(rng, np.arange(0, last + 1, self.stride), self.stride, last)
+        starts = self.augmentation.starts(rng, grid, self.stride, last)
         position, copy = np.indices(starts.shape).reshape(2, -1)
         starts = starts.ravel()
-        for piece in front.pieces(starts, derivation):
-            x, amplitude = front.cut(derivation.read, source.sfreq, starts[piece])
-            whole = ~amplitude.isnan().numpy()
-            facts["gaps"] += int((~whole & (copy[piece] == 0)).sum())
-            x, rows = x.numpy()[whole], piece[whole]
-            if (copies := copy[rows] > 0).any():
-                x[copies] = augmentation.alter(rng, x[copies])
-            start_s = starts[rows] / step.sfreq
-            label, borderline = self.windowing.label(start_s, front.window / step.sfreq, events)
-            if entry.label is not None:
-                label = np.full(len(rows), self.corpus.classes.index(entry.label))
-            place = (np.full(len(rows), index), position[rows], copy[rows], starts[rows], start_s)
-            if len(x):
-                self._windows.append(
-                    Windows(*place, label.astype(np.int64), borderline, amplitude.numpy()[whole])
-                )
-                yield torch.from_numpy(x)
+        for rows in front.pieces(starts, derivation):
+            cut = front.cut(derivation.read, source.sfreq, starts[rows])
+            x, amplitude = cut.windows.numpy(), cut.amplitude.numpy()
+            if (copies := (copy[rows] > 0) & ~np.isnan(amplitude)).any():
+                x[copies] = self.augmentation.alter(rng, x[copies])
+            place = (position[rows], copy[rows], starts[rows], starts[rows] / step.sfreq)
+            yield _Piece(x, amplitude, *place, front.window / step.sfreq)
+
+    def _replay(
+        self, rng: Generator, derivation: Derivation, grid: np.ndarray, copy: int, replay: Replay
+    ) -> Iterator[_Piece]:
+        """Its windows count as copies of the recording's nearest ones."""
+        front, sfreq = self.preprocessor, derivation.source.sfreq * replay.speed
+        rate = resampler(sfreq, front.sfreq).sfreq / replay.speed  # a second of the recording's
+        first, stop = int(replay.start * rate), int(replay.stop * rate)
+        starts = np.arange(first, stop - front.window + 1, self.stride)
+        weights = remontage(rng, len(derivation.names)) if front.own_channels else None
+        for rows in front.pieces(starts, derivation):
+            cut = front.cut(derivation.read, sfreq, starts[rows])
+            x = cut.windows.numpy() if weights is None else weights @ cut.windows.numpy()
+            position = np.rint(starts[rows] * replay.speed / self.stride).astype(int)
+            position = np.minimum(position, len(grid) - 1)
+            place = (position, np.full(len(rows), copy), grid[position], starts[rows] / rate)
+            x = disturb(rng, x, self.stride, front.sfreq)
+            yield _Piece(x, cut.amplitude.numpy(), *place, front.window / rate)

@@ -20,8 +20,28 @@ class Average(Settings):
         """For each member, its examples as positions in ``train``."""
         return [np.arange(len(train))] * self.members
 
+    def held_out(
+        self, rng: np.random.Generator, groups: np.ndarray, labels: np.ndarray
+    ) -> list[np.ndarray]:
+        """For the first few members, a mask of the examples that it must not see."""
+        return []
+
     def keep(self, losses: Sequence[float]) -> list[int]:
         return list(range(len(losses)))
+
+
+class Folds(Average):
+    """Cross-validation whose models all stay, so that every group both trains and validates."""
+
+    def held_out(
+        self, rng: np.random.Generator, groups: np.ndarray, labels: np.ndarray
+    ) -> list[np.ndarray]:
+        """Groups are dealt out, those with seizures first. No member loses a whole class."""
+        names = rng.permutation(np.unique(groups))
+        names = names[np.argsort(~np.isin(names, groups[labels == labels.max()]), kind="stable")]
+        masks = (np.isin(groups, names[i :: self.members]) for i in range(self.members))
+        classes = len(np.unique(labels))
+        return [held for held in masks if held.any() and len(np.unique(labels[~held])) == classes]
 
 
 def _by_class(train: Windows) -> list[np.ndarray]:

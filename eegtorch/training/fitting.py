@@ -1,9 +1,10 @@
 """Fitting one fold: its scaling, its members and its calibration."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import torch
@@ -11,18 +12,21 @@ from pytorch_lightning import Callback
 from torch import Tensor
 
 from eegtorch.core.blueprint import imported
-from eegtorch.core.errors import warn
-from eegtorch.core.settings import Natural, Settings
+from eegtorch.core.errors import InputError, note, warn
+from eegtorch.core.settings import Natural, NonNegative, Settings
 from eegtorch.data.module import Examples, WindowDataModule
 from eegtorch.data.splits import Fold, Sampling
+from eegtorch.evaluation.alarms import Trace, choose_threshold
 from eegtorch.evaluation.detection import Detection
 from eegtorch.evaluation.metrics import fit_temperature
+from eegtorch.features.preprocessing import Preprocessor
 from eegtorch.features.scaling import Scaler, Scaling, SignalScaler
 from eegtorch.inference import checkpoint
 from eegtorch.inference.pipeline import Member, Pipeline
 from eegtorch.models.base import Classifier
 from eegtorch.training import callbacks
-from eegtorch.training.ensembles import Average
+from eegtorch.training.adapting import can_go_on, going_on
+from eegtorch.training.ensembles import Average, Folds
 from eegtorch.training.lightning import Runner, surroundings
 from eegtorch.training.loggers import Logbook
 from eegtorch.training.table import Table
@@ -34,7 +38,12 @@ History = dict[str, list[float]]
 
 @dataclass(frozen=True)
 class Recipe(Settings):
-    """How a fold's windows become a model."""
+    """How a fold's windows become a model.
+
+    Args:
+        false_alarms_per_day: Choose the threshold on validation data, for at most so many.
+        start: A trained model, whose members go on from where they are.
+    """
 
     make_model: Callable[[], Classifier]
     scaling: Scaling
@@ -44,6 +53,18 @@ class Recipe(Settings):
     seed: Natural = 0
     calibrate: bool = False
     refit: bool = False
+    false_alarms_per_day: NonNegative | None = None
+    start: Pipeline | None = None
+
+    @property
+    def preprocessor(self) -> Preprocessor | None:
+        return None if self.start is None else self.start.preprocessor
+
+    def goes_on(self, classes: Sequence[str]) -> bool:
+        """Whether the networks start from those of ``start``, and not only its features."""
+        if self.start is None or len(self.start.classes) != len(classes):
+            return False
+        return can_go_on(self.make_model(), self.start.first.network)
 
 
 @torch.no_grad()
@@ -90,6 +111,13 @@ class FoldFitter:
 
     def run(self) -> tuple[Pipeline, list[History]]:
         recipe, fold = self.recipe, self.fold
+        crossed = isinstance(recipe.ensemble, Folds)
+        if recipe.false_alarms_per_day is not None and not (len(fold.validation) or crossed):
+            raise InputError(
+                "events.false_alarms_per_day needs validation recordings with every class, and "
+                "there are none. Add split.validation=0.3, or ensemble=folds to validate on all "
+                "recordings in turn."
+            )
         with surroundings(self.runner.compute.threads):
             if recipe.refit and len(fold.validation):
                 place = self.scratch and self.scratch / "trial"
@@ -105,6 +133,10 @@ class FoldFitter:
                 first = pipeline
             if recipe.calibrate:
                 pipeline = pipeline.rebuilt(temperature=self._temperature(first)).eval()
+            if (rate := recipe.false_alarms_per_day) is not None:
+                threshold = self._threshold(first.rebuilt(temperature=pipeline.temperature), rate)
+                detection = asdict(replace(recipe.detection, threshold=threshold))
+                pipeline = pipeline.rebuilt(detection=detection).eval()
         return pipeline, histories
 
     def _best_epochs(self, histories: list[History]) -> int | None:
@@ -112,10 +144,21 @@ class FoldFitter:
         best = np.median([np.nanargmin(_losses(history)) for history in histories])
         return int(best) + 1 if self.recipe.make_model().patience else None
 
+    def _held_out(self) -> list[np.ndarray]:
+        """Masks of the training rows. Subjects stay together, where there are several."""
+        windows = self.table.windows[self.fold.train]
+        subjects = np.unique([e.subject or "" for e in self.table.corpus.entries], False, True)[1]
+        groups = subjects[windows.recording]
+        rng = np.random.default_rng([self.recipe.seed, self.number, 4])
+        groups = groups if np.ptp(groups) else windows.recording
+        return self.recipe.ensemble.held_out(rng, groups, windows.label)
+
     def _fit(self, epochs: int | None = None) -> tuple[Pipeline, list[History]]:
         recipe, table, rows = self.recipe, self.table, self.fold.train
         rng = np.random.default_rng([recipe.seed, self.number, 3])
         samples, scaler = recipe.ensemble.samples(rng, table.windows[rows]), self._fit_scaler()
+        for i, held in enumerate(self._held_out()):
+            samples[i] = samples[i][~held[samples[i]]]
         fitted = [
             self._member(i, len(samples), rows[sample], scaler, int(rng.integers(2**63)), epochs)
             for i, sample in enumerate(samples)
@@ -128,7 +171,7 @@ class FoldFitter:
             members=[member for member, _ in kept],
             classes=table.corpus.classes,
             stride=table.stride,
-            vote=recipe.ensemble.vote,
+            vote=(recipe.start or recipe.ensemble).vote,
             amplitude=float(np.median(table.windows.amplitude[rows])),
             detection=asdict(recipe.detection),
             simulated=table.simulated,
@@ -137,6 +180,8 @@ class FoldFitter:
 
     def _fit_scaler(self) -> Scaler | SignalScaler:
         """One for all members, from the whole fold's training windows."""
+        if self.recipe.start:
+            return self.recipe.start.first.scaler
         extractor, front = self.table.extractor, self.table.preprocessor
         examples = self.table.examples(self.fold.train)
         if self.table.values.ndim > 2:
@@ -159,6 +204,11 @@ class FoldFitter:
             return checkpoint.unpack(content, saved, imported), content["history"]
         table, model, compute = self.table, self.recipe.make_model(), self.runner.compute
         extractor = copy.deepcopy(table.extractor) if table.extractor.learnable else None
+        if self.recipe.start:
+            trained = cast(Member, self.recipe.start.members[index])
+            extractor = extractor and copy.deepcopy(trained.extractor or extractor).requires_grad_()
+            if self.recipe.goes_on(table.corpus.classes):
+                model = going_on(model, trained.network, len(rows))
         model.features, model.scaling, model.scaler = extractor, None, scaler
         parts = {"train": table.examples(rows), "validation": table.examples(self.fold.validation)}
         data = WindowDataModule(parts, model.batch_size, seed, table.preprocessor.sfreq)
@@ -182,6 +232,32 @@ class FoldFitter:
         if saved and count > 1:
             checkpoint.write_tensors(saved, checkpoint.pack(member) | {"history": model.history})
         return member, model.history
+
+    def _threshold(self, pipeline: Pipeline, per_day: float) -> float:
+        """From whole recordings, each seen by the members that did not train on it."""
+        table, detection = self.table, self.recipe.detection
+        unseen = [(pipeline, self.fold.validation)] + [
+            (pipeline.rebuilt(members=[member], vote=False), self.fold.train[held])
+            for member, held in zip(pipeline.members, self._held_out(), strict=False)
+        ]
+        traces: list[Trace] = []
+        for model, some in unseen:
+            theirs = np.isin(table.windows.recording, table.windows.recording[some])
+            if len(rows := np.flatnonzero(theirs & (table.windows.copy == 0))):
+                p = probabilities(model.eval(), table, rows, self.runner.compute.device)
+                traces += table.traces(rows, p).values()
+        if not traces:
+            note(f"Too few recordings to validate on. The threshold stays {detection.threshold:g}.")
+            return detection.threshold
+        threshold, found = choose_threshold(traces, detection, per_day)
+        note(
+            f"Threshold {threshold:.3g}, for at most {per_day:g} false alarms a day. In "
+            f"{found.hours:.2g} h of validation recordings, it finds {found.found} of "
+            f"{found.seizures} seizures, with {found.false_alarms} false alarm(s)."
+            + " That is too little time to vouch for the rate."
+            * (found.hours * per_day < 72)
+        )
+        return threshold
 
     def _temperature(self, pipeline: Pipeline) -> float:
         if not len(rows := self.fold.validation):

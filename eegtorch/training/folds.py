@@ -7,11 +7,16 @@ from eegtorch.data.splits import Fold, Sampling, Split
 from eegtorch.training.table import Table
 
 
-def make_folds(table: Table, split: Split, sampling: Sampling, seed: int) -> list[Fold]:
-    """Only training gets augmented copies, and only testing gets flat and borderline windows."""
+def make_folds(
+    table: Table, split: Split, sampling: Sampling, seed: int, every_class: bool = True
+) -> list[Fold]:
+    """Only training gets augmented copies, and only testing gets flat and borderline windows.
+
+    A model that is trained already can learn from data without ``every_class``.
+    """
     windows = table.windows
     usable = (windows.amplitude > 0) & ~windows.borderline
-    _require_every_class(table, np.flatnonzero(usable), table.corpus.name)
+    _require_classes(table, np.flatnonzero(usable), table.corpus.name, every_class)
     originals = np.flatnonzero(windows.copy == 0)
     origin = windows.recording * (windows.position.max() + 1) + windows.position
     folds = []
@@ -19,15 +24,16 @@ def make_folds(table: Table, split: Split, sampling: Sampling, seed: int) -> lis
         rng = np.random.default_rng([seed, number, 2])
         train = np.flatnonzero(usable & np.isin(origin, origin[originals[fold.train]]))
         validation = originals[fold.validation][usable[originals[fold.validation]]]
-        _require_every_class(table, train, f"The training part of fold {number}")
+        _require_classes(table, train, f"The training part of fold {number}", every_class)
         thinned = (sampling.thin(rng, rows, windows.label) for rows in (train, validation))
         folds.append(Fold(next(thinned), next(thinned), originals[fold.test]))
     return folds
 
 
-def _require_every_class(table: Table, rows: np.ndarray, what: str) -> None:
+def _require_classes(table: Table, rows: np.ndarray, what: str, every: bool) -> None:
     present = set(np.unique(table.windows.label[rows]))
-    if absent := [name for i, name in enumerate(table.corpus.classes) if i not in present]:
+    absent = [name for i, name in enumerate(table.corpus.classes) if i not in present]
+    if absent and (every or not present):
         raise InputError(
             f"{what} has no usable window of {listing(absent)}. Check the labels or annotations, "
             "and that those recordings are neither flat nor shorter than data.window."

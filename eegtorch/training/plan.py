@@ -1,6 +1,6 @@
 """Everything that a run needs, checked before any data is read. ``run`` hands out its parts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -20,6 +20,8 @@ class Options(Settings):
     test: bool = True
     overwrite: bool = False
     figures: bool | Literal["first"] = True
+    init: str | None = None
+    trust: Sequence[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,16 @@ class Plan:
             )
         if self.extractor.apart and self.extractor.pool:
             raise InputError(f"{name} takes the signals of all channels. Add 'pool=[]'.")
+        if self.extractor.remembers and self.cutting.augmentation.copies:
+            raise InputError(
+                "With focus, a window is compared with those before it, so it can have no copies "
+                "of its own. Use augment.replay=SECONDS in place of augment.copies."
+            )
+        if self.recipe.false_alarms_per_day is not None and self.split.by == "window":
+            raise InputError(
+                "False alarms are counted on whole recordings, which split.by=window tears apart. "
+                "Use split.by=recording, or events.false_alarms_per_day=null."
+            )
         if compute.strategy == "ddp" and not model.distributable:
             raise InputError(
                 f"{name} fits all examples at once, so it cannot be distributed. Use trainer=cpu "

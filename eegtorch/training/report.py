@@ -52,6 +52,11 @@ class Report:
         yield Curves(
             "ROC curve of the test windows", "false positive rate", "true positive rate", curves
         )
+        if (points := self.metrics.get("alarm_curve")) and np.isfinite(points["sensitivity"]).all():
+            line = np.array(points["false_alarms_per_day"]), 100 * np.array(points["sensitivity"])
+            series = {"as the threshold falls; all subjects pooled": line}
+            title = "Sensitivity against false alarms"
+            yield Curves(title, "false alarms a day", "seizures found, %", series)
 
     def _curves(self) -> Iterator[Exhibit]:
         groups: dict[str, dict[str, Any]] = defaultdict(dict)
@@ -86,6 +91,8 @@ class Report:
         typical = {}
         for label, name in enumerate(pipeline.classes):
             rows = self.train[self.table.windows.label[self.train] == label]
+            if not len(rows):
+                continue
             middle = rows[self.table.windows.amplitude[rows].argsort()[len(rows) // 2]]
             typical[name] = extractor.normalised(self.table.signal(middle))[0]
         yield from extractor.features.exhibits(typical, pipeline.sfreq)
@@ -127,6 +134,8 @@ class Report:
         page.paragraph(tables.protocol(metrics))
         for rows in tables.run_scores(metrics):
             page.table(rows)
+        if metrics.get("subjects"):
+            page.table(tables.subject_scores(metrics["subjects"]))
         shown = self._draw(page) if figures else []
         if not figures:
             page.paragraph("No figures were drawn. Training with figures=true draws them.")

@@ -1,6 +1,9 @@
 """A run's scores, from the checkpoints as they were saved."""
 
+import math
 import platform
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -11,12 +14,14 @@ import numpy as np
 from eegtorch import __version__
 from eegtorch.core.storage import write_table
 from eegtorch.data.splits import Fold
-from eegtorch.evaluation import metrics, scoring
+from eegtorch.evaluation import alarms, metrics, scoring
 from eegtorch.evaluation.detection import Detection
 from eegtorch.inference.pipeline import Pipeline
 from eegtorch.training.fitting import probabilities
 from eegtorch.training.runs import FORMAT_VERSION
 from eegtorch.training.table import Table
+
+_CURVE_END = 240  # false alarms a day
 
 
 @dataclass(frozen=True)
@@ -57,23 +62,40 @@ def _class_scores(outcome: Outcome, table: Table, intervals: bool) -> dict[str, 
     return found
 
 
-def _event_scores(outcome: Outcome, table: Table, detection: Detection) -> dict[str, Any]:
+def _event_scores(outcome: Outcome, table: Table, rules: Sequence[Detection]) -> dict[str, Any]:
+    """SzCORE's scores, in all and by subject, and a curve over thresholds. ``rules`` by fold."""
     if not (table.corpus.annotated and len(outcome.rows)):
         return {}
-    windows, front, comparisons = table.windows[outcome.rows], table.preprocessor, []
-    recordings, firsts = np.unique(windows.recording, return_index=True)
-    for index, rows in zip(recordings, np.split(np.arange(len(windows)), firsts[1:]), strict=True):
-        sizes = front.window / front.sfreq, table.stride / front.sfreq
-        found = detection.events(windows.start_s[rows], outcome.p[rows, -1], *sizes)
-        subject = table.corpus.entries[index].subject or ""
-        comparisons.append(
-            scoring.Comparison(table.events[index], found, table.durations[index], subject)
+    traces, subjects = table.traces(outcome.rows, outcome.p), defaultdict(list)
+    folds = dict(zip(table.windows.recording[outcome.rows], outcome.fold, strict=True))
+    for index, trace in traces.items():
+        subject, found = (
+            table.corpus.entries[index].subject or "",
+            trace.alarms(rules[folds[index]]),
         )
-    return scoring.score(comparisons)
+        subjects[subject].append(scoring.Comparison(trace.seizures, found, trace.duration, subject))
+    points = alarms.curve(list(traces.values()), rules[0], _CURVE_END)
+    return {
+        **scoring.score(each for comparisons in subjects.values() for each in comparisons),
+        "subjects": {
+            name: {
+                "seizures": sum(len(each.reference) for each in comparisons),
+                "hours": sum(each.duration for each in comparisons) / 3600,
+                **scoring.score(comparisons)["event"],
+            }
+            for name, comparisons in subjects.items()
+            if name
+        },
+        "alarm_curve": {
+            "threshold": list(points),
+            "sensitivity": [p.found / (p.seizures or math.nan) for p in points.values()],
+            "false_alarms_per_day": [p.per_day for p in points.values()],
+        },
+    }
 
 
 def scores(
-    test: Outcome, validation: Outcome, table: Table, unit: str, detection: Detection
+    test: Outcome, validation: Outcome, table: Table, unit: str, rules: Sequence[Detection]
 ) -> dict[str, Any]:
     """The first half of ``metrics.json``. ``unit`` is what the split keeps together."""
     return {
@@ -81,7 +103,8 @@ def scores(
         "classes": table.corpus.classes,
         **_class_scores(test, table, intervals=True),
         # Events need all the windows of a recording, which a split by window does not give.
-        **(_event_scores(test, table, detection) if unit != "window" else {}),
+        **(_event_scores(test, table, rules) if unit != "window" else {}),
+        "thresholds": [detection.threshold for detection in rules],
         "validation": _class_scores(validation, table, intervals=False),
     }
 

@@ -2,13 +2,16 @@
 
 import json
 import math
+from dataclasses import replace
 from typing import Any
 
 from eegtorch.core.blueprint import imported
 from eegtorch.core.errors import note
 from eegtorch.core.progress import bar
 from eegtorch.core.storage import remove_partials, to_json, write_text
+from eegtorch.data.corpus import file_digest
 from eegtorch.data.splits import Fold
+from eegtorch.evaluation.detection import Detection
 from eegtorch.inference import checkpoint
 from eegtorch.training.fitting import FoldFitter
 from eegtorch.training.folds import make_folds
@@ -17,6 +20,7 @@ from eegtorch.training.plan import Plan
 from eegtorch.training.report import Report
 from eegtorch.training.results import Outcome, provenance, scores, write_predictions
 from eegtorch.training.runs import Identity, RunFolder
+from eegtorch.training.starting import started
 from eegtorch.training.table import Announce, Table, tabulate
 
 
@@ -48,15 +52,17 @@ def _evaluate(
     plan: Plan, table: Table, folds: list[Fold], folder: RunFolder, identity: Identity
 ) -> None:
     recipe, compute, tests, validations = plan.recipe, plan.runner.compute, [], []
+    rules: list[Detection] = []
     for number, fold in reversed(list(enumerate(folds))):  # so that the first fold's model stays
         place = folder.fold(number, len(folds))
         pipeline = checkpoint.load(place, imported)
+        rules.insert(0, pipeline.detection)
         test_rows = fold.test if plan.options.test else fold.test[:0]
         unseen = fold.validation[:0] if recipe.refit else fold.validation
         tests.append(Outcome.of(pipeline, table, test_rows, number, compute.device))
         validations.append(Outcome.of(pipeline, table, unseen, number, compute.device))
     test, unit = Outcome.pool(tests), plan.split.unit(table.corpus)
-    metrics = scores(test, Outcome.pool(validations), table, unit, recipe.detection)
+    metrics = scores(test, Outcome.pool(validations), table, unit, rules)
     metrics |= provenance(table, folds, unit, recipe.refit, recipe.seed, compute.chosen.kind)
     curves = json.loads((place / "history.json").read_text())[0]
     history = {k: [math.nan if v is None else v for v in curve] for k, curve in curves.items()}
@@ -73,14 +79,24 @@ def run(
     plan: Plan, identity: Identity, folder: RunFolder, announce: Announce
 ) -> dict[str, Any] | None:
     """Returns the content of ``metrics.json``, or None while other jobs owe their folds."""
-    corpus, compute = plan.load(), plan.runner.compute
+    plan = started(plan, identity.overrides)
+    corpus, compute, recipe, init = plan.load(), plan.runner.compute, plan.recipe, plan.options.init
+    if init:
+        digest = file_digest(checkpoint.locate(init))
+        identity = replace(identity, sources=identity.sources | {init: digest})
     folder.claim(identity, corpus.digest, plan.options.overwrite)
     if folder.finished:
         note(f"Already finished: {folder.path} (overwrite=true trains it again).")
         return folder.read("metrics.json")
     announce([f"Device: {compute.chosen}"])
-    table = tabulate(corpus, plan.cutting, plan.extractor, compute.device, announce)
-    folds = make_folds(table, plan.split, plan.recipe.sampling, plan.recipe.seed)
+    goes_on, front = recipe.goes_on(corpus.classes), recipe.preprocessor
+    if init:
+        kept = (
+            "weights" if goes_on else "scaling; its weights do not fit this model or these classes"
+        )
+        announce([f"Starting from {init}, with its preprocessing, features and {kept}."])
+    table = tabulate(corpus, plan.cutting, plan.extractor, compute.device, announce, front)
+    folds = make_folds(table, plan.split, recipe.sampling, recipe.seed, every_class=not goes_on)
     try:
         _fit_folds(plan, table, folds, folder)
         with folder.lock("run"), surroundings(compute.threads):

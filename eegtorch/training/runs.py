@@ -37,6 +37,7 @@ _NEUTRAL = (
     "trainer.first_gpu",
     "data.download",
     "figures",
+    "trust",
     "logger",
     "cluster",
     "hydra",
@@ -44,6 +45,10 @@ _NEUTRAL = (
 # Settings that the first release did not have. At these values they are no part of a run's
 # identity, so that its finished runs keep their folders.
 _ADDED = {
+    "init": None,
+    "focus": None,
+    "augment.replay": None,
+    "events.false_alarms_per_day": None,
     "data.seizure_words": None,
     "data.times": None,
     "trainer.max_epochs": None,
@@ -77,7 +82,7 @@ class Identity:
         choices: The option taken from each config group.
         overrides: What the user typed.
         config: The whole resolved config.
-        sources: A digest of each Python file of the user's that the config names.
+        sources: A digest of each Python file of the user's that the config names, and of ``init``.
     """
 
     settings: dict[str, Any]

@@ -8,6 +8,7 @@ from eegtorch.core.errors import InputError, listing, warn
 from eegtorch.core.settings import Positive, Settings
 from eegtorch.data.corpus import Corpus
 from eegtorch.data.windows import Windowing
+from eegtorch.features.extractor import Extractor
 from eegtorch.features.filters import resampler
 from eegtorch.features.preprocessing import Montage, Preprocessor
 from eegtorch.io import montage
@@ -34,23 +35,29 @@ def _offered(recording: Recording, settings: Preprocessing) -> list[str]:
 
 
 def _channels(
-    headers: Sequence[Recording], settings: Preprocessing, pooled: bool
-) -> tuple[list[str], bool]:
-    """The channels that all recordings have, and whether those are real names."""
+    headers: Sequence[Recording], settings: Preprocessing, extractor: Extractor
+) -> tuple[list[str], bool, bool]:
+    """The model's channels, whether those are real names, and if recordings keep their own."""
     named = list({tuple(h.channels): h for h in headers if h.named}.values())
     offers = [_offered(header, settings) for header in named or headers[:1]]
-    if settings.channels or not named:
-        return offers[0], bool(named or settings.channels)
+    if settings.channels:
+        return offers[0], True, False
+    widest = max(offers, key=len)
+    mixed = any(montage.missing_channels(header, widest) for header in named)
+    if extractor.remembers or (extractor.pool and mixed and not extractor.learnable):
+        return widest, bool(named), True
+    if not named:
+        return offers[0], False, False
     lacking = {name for h in named for name in montage.missing_channels(h, offers[0])}
     if common := [name for name in offers[0] if name not in lacking]:
         if lacking:
             warn(f"Left out {listing(sorted(lacking), 8)}, which some recordings lack.")
-        return common, True
-    if pooled:
-        return offers[0], True
+        return common, True, False
+    if extractor.pool:
+        return offers[0], True, False
     if all(len(offer) == 1 for offer in offers):
         warn("Each recording has one channel, and their names differ; taking them as the same.")
-        return offers[0], False
+        return offers[0], False, False
     other = next(h for h in named if montage.missing_channels(h, offers[0]))
     raise InputError(
         f"The recordings share no channel: {named[0].name} has {listing(offers[0], 8)}, and "
@@ -59,12 +66,11 @@ def _channels(
 
 
 def survey(
-    corpus: Corpus, windowing: Windowing, settings: Preprocessing, pooled: bool
+    corpus: Corpus, windowing: Windowing, settings: Preprocessing, extractor: Extractor
 ) -> Preprocessor:
-    """``pooled`` says that the features are pooled over channels, so that any will do."""
-    channels, named = _channels(headers := corpus.headers, settings, pooled)
-    choice = (channels, named, pooled, settings.montage)
-    selector = Preprocessor(1, 1, *choice)  # the rate and window are not known yet
+    channels, named, own = _channels(headers := corpus.headers, settings, extractor)
+    choice = (channels, named, bool(extractor.pool), settings.montage)
+    selector = Preprocessor(1, 1, *choice, own_channels=own)  # rate and window are not known yet
     sources = [selector.select(header).source for header in headers]
     sfreq = settings.sfreq or Counter(source.sfreq for source in sources).most_common(1)[0][0]
     lengths = [resampler(source.sfreq, sfreq).length(source.samples) for source in sources]
@@ -77,4 +83,4 @@ def survey(
     if short := [e.name for e, n in zip(corpus.entries, lengths, strict=True) if n < window]:
         warn(f"Left out {listing(short, 5)}: shorter than a window of {window / sfreq:g} s.")
     filters = (settings.highpass, settings.lowpass, settings.notch or ())
-    return Preprocessor(sfreq, window, *choice, *filters)
+    return Preprocessor(sfreq, window, *choice, *filters, own_channels=own)

@@ -1,6 +1,7 @@
 """The features of every window of a corpus: computed in pieces, once, and kept on disk."""
 
 import functools
+import hashlib
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -19,6 +20,7 @@ from eegtorch.data.corpus import Corpus, file_digest
 from eegtorch.data.module import Examples
 from eegtorch.data.overview import overview
 from eegtorch.data.windows import Windows
+from eegtorch.evaluation.alarms import Trace
 from eegtorch.features.extractor import Extractor
 from eegtorch.features.preprocessing import Preprocessor
 from eegtorch.io.events import Event
@@ -48,6 +50,21 @@ class Table:
 
     def examples(self, rows: np.ndarray) -> Examples:
         return Examples(self.values, rows, torch.from_numpy(self.windows.label[rows]))
+
+    def traces(self, rows: np.ndarray, p: np.ndarray) -> dict[int, Trace]:
+        """By recording, for rising ``rows`` that hold all of its windows and no copies.
+
+        A recording that is labelled with the seizure class counts as one seizure.
+        """
+        windows, front, traces = self.windows[rows], self.preprocessor, {}
+        sizes = front.window / front.sfreq, self.stride / front.sfreq
+        recordings, firsts = np.unique(windows.recording, return_index=True)
+        for index, own in zip(recordings, np.split(np.arange(len(rows)), firsts)[1:], strict=True):
+            duration, events = self.durations[index], self.events[index]
+            if self.corpus.entries[index].label == self.corpus.classes[-1]:
+                events = [Event(0, duration)]
+            traces[int(index)] = Trace(windows.start_s[own], p[own, -1], *sizes, events, duration)
+        return traces
 
     def signal(self, row: int) -> Tensor:
         """One window (channels, time), read again."""
@@ -89,10 +106,9 @@ def compute(
     preprocessor: Preprocessor | None = None,
 ) -> Table:
     """In a folder of the caller's. A trained model's ``preprocessor`` replaces the survey."""
-    front = preprocessor or survey(
-        corpus, cutting.windowing, cutting.preprocessing, bool(extractor.pool)
-    )
-    lines = overview(corpus, front.channels)
+    corpus = corpus.trusting(cutting.preprocessing.channels)
+    front = preprocessor or survey(corpus, cutting.windowing, cutting.preprocessing, extractor)
+    lines = overview(corpus, None if front.own_channels else front.channels)
     if announce:
         announce(lines)
     write_parts(cutter := Cutter(corpus, cutting, front), extractor, device, folder)
@@ -112,22 +128,31 @@ def _code_digest() -> list[str]:
     return list(map(file_digest, files))
 
 
+def _state_digest(extractor: Extractor) -> str:
+    held = (tensor.detach().cpu().numpy().tobytes() for tensor in extractor.state_dict().values())
+    return hashlib.sha256(b"".join(held)).hexdigest()
+
+
 def tabulate(
     corpus: Corpus,
     cutting: Cutting,
     extractor: Extractor,
     device: str = "cpu",
     announce: Announce | None = None,
+    preprocessor: Preprocessor | None = None,
 ) -> Table:
     """From the cache, whichever device filled it. ``announce`` gets the overview first."""
     blueprint, cache = describe(extractor), Cache("features")
     code = [_code_digest(), source_digests(outside_classes(blueprint))]
-    key = fingerprint([corpus.digest, corpus.classes, cutting, blueprint, code])[:32]
+    trained = preprocessor and [preprocessor.arguments, _state_digest(extractor)]
+    key = fingerprint([corpus.digest, corpus.classes, cutting, blueprint, code, trained])[:32]
     with cache.entry(key, "computing the same features") as lease:
         try:
             table = _read(corpus, extractor, lease.folder)
         except DAMAGE:  # or not there yet
-            table = compute(corpus, cutting, extractor, device, lease.folder, announce)
+            table = compute(
+                corpus, cutting, extractor, device, lease.folder, announce, preprocessor
+            )
             cache.trim()
         else:
             if announce:

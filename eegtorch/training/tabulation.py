@@ -51,15 +51,21 @@ def _size(windows: list[Windows], shape: list[int]) -> int:
     return 4 * sum(map(len, windows)) * int(np.prod(shape))
 
 
-def _batches(cutter: Cutter, first: int) -> Iterator[Tensor | int]:
+def _batches(cutter: Cutter, first: int, apart: bool) -> Iterator[Tensor | int | None]:
     """Windows and, wherever all of some recordings are out, the number of those.
 
+    With ``apart``, no batch holds two passes through a recording, and None comes before each.
     The batches after such a number are the same for a job that starts there.
     """
     waiting: list[Tensor] = []
     count, since = len(cutter.corpus.entries), 0
     for index in bar("features", range(first, count)):
         for piece in cutter.recording(index):
+            if piece is None:
+                if apart:
+                    yield from [torch.cat(waiting), None] if waiting else [None]
+                    waiting = []
+                continue
             full = sum(map(torch.numel, waiting)) >= _BATCH_SAMPLES
             if waiting and (full or piece.shape[1] != waiting[0].shape[1]):
                 yield torch.cat(waiting)
@@ -73,9 +79,7 @@ def _batches(cutter: Cutter, first: int) -> Iterator[Tensor | int]:
             yield index + 1
 
 
-def _rows(x: Tensor, extractor: Extractor, device: str, shape: list[int], name: str) -> Tensor:
-    if not extractor.learnable:
-        x = extractor(x.to(device)).float().cpu()
+def _checked(x: Tensor, shape: list[int], name: str) -> Tensor:
     if not x.isfinite().all():
         raise InputError(
             f"Some features of {name} overflow. Check that its values are in µV, with eegtorch "
@@ -107,9 +111,13 @@ def write_parts(cutter: Cutter, extractor: Extractor, device: str, folder: Path)
         extractor.to(device).eval()
         with writing(values), values.open("ab") as file:
             file.truncate(_size(windows, shape))
-            for batch in _batches(cutter, first):
-                if isinstance(batch, Tensor):
-                    rows = _rows(batch, extractor, device, shape, corpus.name)
+            extract = extractor.follow()
+            for batch in _batches(cutter, first, extractor.remembers):
+                if batch is None:
+                    extract = extractor.follow()
+                elif isinstance(batch, Tensor):
+                    rows = batch if extractor.learnable else extract(batch.to(device)).float().cpu()
+                    rows = _checked(rows, shape, corpus.name)
                     shape = list(rows.shape[1:])
                     file.write(rows.numpy().data)
                 elif time.monotonic() >= due or batch == len(corpus.entries):

@@ -1,0 +1,48 @@
+"""Going on from a trained network without forgetting what it knew."""
+
+import copy
+from typing import Any, get_type_hints
+
+import torch
+from torch import Tensor
+
+from eegtorch.core.settings import Count
+from eegtorch.models.base import Classifier
+from eegtorch.models.gradient import GradientClassifier
+from eegtorch.networks.base import Network
+
+_LEEWAY = 0.05  # the standard deviation of a weight's prior, around its trained value
+_SHARED = ("epochs", "patience", "rule", "learning_rate", "momentum", "batch_size")
+
+
+class Adapting(GradientClassifier):
+    """Cross-entropy with a pull towards the trained weights, which more ``examples`` overcome."""
+
+    takes_signals = True  # or features: the input reaches the network as it is
+
+    def __init__(self, trained: Network, examples: Count, **training: Any) -> None:
+        super().__init__(anneal=True, **training)
+        self.network, self.pull = trained, 1 / (2 * _LEEWAY**2 * examples)
+        self.anchors = [weight.detach().clone() for weight in trained.parameters()]
+
+    def training_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
+        pairs = zip(self.network.parameters(), self.anchors, strict=True)
+        drift = torch.stack([(new - old.to(new)).square().sum() for new, old in pairs]).sum()
+        return super().training_step(batch, batch_idx) + self.pull * drift
+
+
+def can_go_on(model: Classifier, network: Network) -> bool:
+    """Whether the model's way of fitting can start from the network."""
+    if isinstance(model, GradientClassifier):
+        return any(True for _ in network.parameters())
+    kind = get_type_hints(type(model))["network"]
+    return not model.bound_to_examples and isinstance(network, kind)
+
+
+def going_on(model: Classifier, network: Network, examples: int) -> Classifier:
+    """A model that fits a copy of the network, with the settings of ``model``."""
+    network = copy.deepcopy(network).requires_grad_(True)
+    if isinstance(model, GradientClassifier):
+        return Adapting(network, examples, **{name: getattr(model, name) for name in _SHARED})
+    model.network = network
+    return model

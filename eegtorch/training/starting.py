@@ -1,0 +1,46 @@
+"""``init=``: the plan of a run that starts from a trained model."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+
+from eegtorch.core.errors import InputError, listing, warn
+from eegtorch.inference.checkpoint import load
+from eegtorch.training.ensembles import Average, Folds
+from eegtorch.training.plan import Plan
+from eegtorch.training.runs import key_of
+
+_INHERITED = ("features", "pool", "focus", "scaling", "preprocess", "data.window")
+
+
+def started(plan: Plan, overrides: Sequence[str]) -> Plan:
+    """With the model's preprocessing, features and members.
+
+    Its stride and its rules for events stay too, but for those that ``overrides`` name.
+    """
+    if plan.options.init is None:
+        return plan
+    model, typed = load(plan.options.init, plan.options.trust or ()), set(map(key_of, overrides))
+    if idle := sorted(k for k in typed if k in _INHERITED or k.partition(".")[0] in _INHERITED):
+        warn(f"Ignored {listing(idle)}: {plan.options.init} brings its own.")
+    extractor = model.extractor or copy.deepcopy(model.first.extractor)
+    assert extractor is not None
+    if model.extractor is None:
+        extractor.requires_grad_(True)
+    recipe, cutting = plan.recipe, plan.cutting
+    if extractor.apart and not recipe.make_model().takes_gradients:
+        raise InputError(f"{plan.options.init} is a network of signals. Use model=network.")
+    windowing = replace(cutting.windowing, window=model.window)
+    if "data.overlap" not in typed:
+        windowing = replace(windowing, overlap=max(0, 1 - model.stride / model.window))
+    own = {k: v for k, v in asdict(recipe.detection).items() if f"events.{k}" in typed}
+    kind = Folds if isinstance(recipe.ensemble, Folds) else Average
+    recipe = replace(
+        recipe,
+        start=model,
+        ensemble=kind(len(model.members)),
+        detection=replace(model.detection, **own),
+    )
+    return replace(
+        plan, cutting=replace(cutting, windowing=windowing), extractor=extractor, recipe=recipe
+    )
