@@ -106,6 +106,12 @@ def test_a_seizure_with_no_end_is_named_and_joins_no_other():
     assert spans(found.events) == [(10, 10), (100, 130), (900, 900)]
 
 
+def test_an_earlier_mention_does_not_lengthen_a_seizure():
+    marks = [Mark(10, 0, "reports a seizure"), Mark(40, 0, "sz onset"), Mark(70, 0, "sz end")]
+    with pytest.warns(InputWarning, match="'reports a seizure' at 10 s"):
+        assert spans(find_seizures(marks, "x", None).events) == [(10, 10), (40, 70)]
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -32,10 +32,10 @@ def test_only_recordings_are_found():
     found = find_recordings(Path("d"))
     assert list(map(formats.stem, found.recordings)) == ["1", "2", "3", "z.1"]
     assert sorted(phrase.split(" (")[0] for phrase in found.left_out()) == [
-        "1 files of other formats",
-        "1 manifests",
+        "1 file of other formats",
+        "1 manifest",
         "2 annotation files",
-        "2 sidecars and notes",
+        "2 sidecars or notes",
     ]
 
 
@@ -82,6 +82,15 @@ def test_the_overview_says_all_that_is_left_out(cli):
     result = cli("inspect", "bids")
     assert ("Channels used (2): C3, C4" in result.out, result.err) == (True, "")
     assert "'sz onset' at 5 s" in result.out
+
+
+def test_chosen_channels_overrule_a_sidecar():
+    rows = [("name", "status"), ("C3", "good"), ("C4", "bad")]
+    table(bids(1, [(5, 9, "sz")]).with_name("sub-1_channels.tsv"), rows, "\t")
+    corpus = Bids(path="bids")()
+    assert "Channels left out (1), marked bad: C4" in overview(corpus)
+    trusted = corpus.trusting(["C3", "C4"])
+    assert (trusted.digest, trusted.headers[0].eeg().channels) == (corpus.digest, ["C3", "C4"])
 
 
 def test_a_corpus_with_no_seizure_is_called_out(cli):

@@ -1,6 +1,5 @@
 """Users' own recordings: a folder of classes or of annotated files, a manifest, or a BIDS tree."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from eegtorch.data.corpus import EVENT_CLASSES, Corpus, Entry
 from eegtorch.data.entries import Item, make_entries
 from eegtorch.data.manifest import read_manifest
 from eegtorch.io import corpora, folders, formats, pairing, sidecars
+from eegtorch.io.folders import phrase
 from eegtorch.io.marks import WORDS_OPTION, counted
 from eegtorch.io.recording import ReadOptions
 from eegtorch.io.remarks import gathered, remark, repeat
@@ -16,11 +16,6 @@ from eegtorch.io.wording import names_seizure
 
 _OTHER_SEIZURE_NAMES = {"e", "s", "1", "epileptic", "absence", "positive", "yes", "true"}
 _SIDECARS = (folders.SIDECARS, folders.ANNOTATIONS)
-
-
-def _phrase(paths: Sequence[object], what: str) -> list[str]:
-    names = listing((Path(str(path)).name for path in paths), 3)
-    return [f"{len(paths):,} {what} ({names})"] * bool(paths)
 
 
 @dataclass(frozen=True)
@@ -45,7 +40,7 @@ class Files(ReadOptions):
         with gathered() as remarks:
             name, items, left_out = self._gather()
             entries, unpaired = make_entries(items, self)
-            left_out += _phrase(unpaired, "with a seizure that has no end or start; add the mark")
+            left_out += phrase(unpaired, "recordings with a seizure that lacks its end or start")
             classes = EVENT_CLASSES if items[0].label is None else self._classes(name, entries)
             corpus = Corpus(name, entries, classes, left_out, remarks)
             if left_out:
@@ -86,7 +81,7 @@ class Folder(Files):
                 f"{root} has no recordings in subfolders. Make one subfolder for each class, "
                 f"with files ending in {listing(formats.RECORDINGS, 40)}."
             )
-        loose = _phrase([p for p in names if p.parent == root], "in no class's subfolder")
+        loose = phrase([p for p in names if p.parent == root], "recordings in no class's subfolder")
         return root.resolve().name, items, loose + contents.left_out(folders.SIDECARS)
 
 
@@ -113,7 +108,7 @@ class Annotated(Files):
             )
             remark(root, text)
         spare += sorted({a.path for a in offered} - {item.annotations for item in items})
-        unused = _phrase(spare, "annotation files that no recording needs")
+        unused = phrase(spare, "annotation files that no recording needs")
         return root.resolve().name, items, unused + contents.left_out(*_SIDECARS)
 
 
@@ -150,10 +145,10 @@ class Bids(Files):
                 "_events.tsv. If the seizures are marked in the recordings, use data=annotated."
             )
         closed = list(filter(is_eeg, contents.others.get(folders.OTHER_FORMATS, ())))
-        left_out = _phrase(bare, "with no _events.tsv, which data=annotated takes in")
-        left_out += _phrase(closed, "in a format that cannot be read")
-        left_out += _phrase(
-            [p for p in contents.recordings if not is_eeg(p)], "of other modalities"
+        left_out = phrase(bare, "recordings with no _events.tsv, which data=annotated takes in")
+        left_out += phrase(closed, "recordings in a format that cannot be read")
+        left_out += phrase(
+            [p for p in contents.recordings if not is_eeg(p)], "files of other modalities"
         )
         others = contents.others.keys() - {folders.DERIVED}
         return root.resolve().name, items, left_out + contents.left_out(*others)
@@ -182,8 +177,8 @@ class ChbMit(Files):
         ]
         if not items:
             raise InputError(f"{root} has no EDF file that a chbNN-summary.txt under it lists.")
-        absent = _phrase(sorted(listed.keys() - edfs.keys()), "in the summaries that are absent")
-        unlisted = _phrase(sorted(edfs.keys() - listed.keys()), "that no summary lists")
+        absent = phrase(sorted(listed.keys() - edfs.keys()), "files in the summaries, but absent")
+        unlisted = phrase(sorted(edfs.keys() - listed.keys()), "files in no summary")
         return "CHB-MIT", items, absent + unlisted
 
 

@@ -19,7 +19,7 @@ from eegtorch.core.storage import cache_folder
 from eegtorch.io import formats
 from eegtorch.io.reader import open_recording
 from eegtorch.io.recording import ReadOptions, Recording
-from eegtorch.io.remarks import Remark, gathered, repeat
+from eegtorch.io.remarks import Remark, beyond_overview, gathered, repeat
 
 A = TypeVar("A")
 B = TypeVar("B")
@@ -102,5 +102,5 @@ class Opener:
             self.kept = recording
         if not self.warned:
             self.warned = True
-            repeat(remarks)
+            repeat(beyond_overview(remarks))
         return self.kept or recording

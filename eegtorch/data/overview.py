@@ -9,7 +9,7 @@ from eegtorch.io import montage
 from eegtorch.io.events import clip
 from eegtorch.io.marks import WORDS_OPTION, counted
 from eegtorch.io.recording import CHANNELS_OPTION, Recording
-from eegtorch.io.remarks import condensed, gathered
+from eegtorch.io.remarks import beyond_overview, condensed, gathered
 
 _MOST_NOTES = 8
 
@@ -104,7 +104,6 @@ def overview(corpus: Corpus, channels: Sequence[str] | None = None) -> list[str]
     lines += _channels(corpus, channels)
     lines += [f"Files left out: {phrase}" for phrase in corpus.left_out]
     remarks = [*corpus.remarks, *(r for header in corpus.headers for r in header.remarks), *clipped]
-    # Whatever a remark says was left out is in the lines above.
-    notes = condensed(remark for remark in remarks if not remark[1].startswith("left out"))
+    notes = condensed(beyond_overview(remarks))
     lines += [f"Note: {source}: {text}" for source, text in notes[:_MOST_NOTES]]
     return lines + [f"Note: and {len(notes) - _MOST_NOTES} more"] * (len(notes) > _MOST_NOTES)

@@ -5,6 +5,7 @@ import gzip
 import re
 import zlib
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,9 +15,9 @@ from eegtorch.io.event_titles import is_event_table
 from eegtorch.io.remarks import gathered
 
 ANNOTATIONS, MANIFESTS = "annotation files", "manifests"
-SIDECARS, OTHER_FORMATS = "sidecars and notes", "files of other formats"
+SIDECARS, OTHER_FORMATS = "sidecars or notes", "files of other formats"
 NO_SAMPLES = "files with no samples"
-DERIVED = "files that are not the BIDS tree's raw data"
+DERIVED = "files outside the raw data"
 _ANNOTATION_NAME = re.compile(
     r".*([_-](events|annot|annotations)\.\w+|summary\.txt|\.tse|\.tse_bi|\.csv_bi)"
     r"|seizures-list.*\.txt|.*hypnogram\.edf"
@@ -35,11 +36,16 @@ class Contents:
 
     def left_out(self, *expected: str) -> list[str]:
         """A phrase for each kind of other file, except the ``expected`` kinds."""
-        return [
-            f"{len(paths):,} {kind} ({listing((path.name for path in paths), 3)})"
-            for kind, paths in self.others.items()
-            if kind not in expected
-        ]
+        kinds = (kind for kind in self.others if kind not in expected)
+        return [text for kind in kinds for text in phrase(self.others[kind], kind)]
+
+
+def phrase(paths: Sequence[Path | str], kind: str) -> list[str]:
+    """'2 manifests (a.csv, b.csv)', or nothing if there are none."""
+    if len(paths) == 1:
+        kind = re.sub(r"\b(file|manifest|recording|sidecar|note)s\b", r"\1", kind, count=2)
+    names = listing((Path(path).name for path in paths), 3)
+    return [f"{len(paths):,} {kind} ({names})"] * bool(paths)
 
 
 def _visible(folder: Path, above: tuple[Path, ...] = ()) -> list[Path]:

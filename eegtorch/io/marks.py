@@ -17,6 +17,7 @@ WORDS_OPTION = "--seizure-words WORD,... (data.seizure_words=[WORD,...] in train
 BACKGROUND = {"bckg", "background", "0"}
 _INSTANT = 0.1  # seconds; BrainVision and EEGLAB give a mere point the length of one sample
 _NOMINAL = 2.0  # up to this, the length of a start or an end mark is not the seizure's
+_SAME_MOMENT = 10.0  # a bare mention any earlier than a start is about something else
 _NEAR = 300.0  # differently worded starts this close, such as clinical and EEG, are one seizure's
 
 
@@ -50,6 +51,7 @@ class _Pairing:
         self.events: list[Event] = []
         self.unpaired: list[Mark] = []
         self.waiting: list[Mark] = []  # the marks of a seizure that has not ended yet
+        self.worded = False  # whether one of them says that it is a start
         self.sized: Mark | None = None  # the last start with a length, which an end may overrule
         self.ended: Mark | None = None
 
@@ -62,8 +64,10 @@ class _Pairing:
         """``worded`` is false for a bare mention, which inside a seizure is only a comment."""
         if self.waiting:
             gap = mark.onset - self.waiting[0].onset
-            if (_alike(mark, self.waiting[0]) and gap > _NOMINAL) or (worded and gap > _NEAR):
+            reach = _NEAR if self.worded else _SAME_MOMENT
+            if (_alike(mark, self.waiting[0]) and gap > _NOMINAL) or (worded and gap > reach):
                 self.give_up()
+        self.worded = worded or (self.worded and bool(self.waiting))
         self.waiting.append(mark)
         self.sized = None
 

@@ -69,8 +69,8 @@ def _read_file(path: Path, options: ReadOptions) -> Recording:
     return recording
 
 
-def open_recording(source: Any, options: ReadOptions) -> Recording:
-    """Every channel of a file or an MNE Raw, EEG or not."""
+def open_recording(source: Any, options: ReadOptions, chosen: bool = False) -> Recording:
+    """Every channel of a file or an MNE Raw. ``chosen`` says that the user will name some."""
     if isinstance(source, str | os.PathLike):
         recording = _read_file(Path(source).expanduser(), options)
     elif hasattr(source, "get_channel_types"):
@@ -78,7 +78,8 @@ def open_recording(source: Any, options: ReadOptions) -> Recording:
     else:
         raise InputError(f"Expected a path or an MNE Raw; got {type(source).__name__}.")
     recording = to_microvolts(recording, options.unit)
-    evidence.say_doubts(recording)
+    if not chosen:
+        evidence.say_doubts(recording)
     rates = [signal.sfreq for signal in recording.signals]
     if options.sfreq and not any(math.isclose(r, options.sfreq, rel_tol=1e-3) for r in rates):
         remark(
@@ -118,7 +119,7 @@ def read(
         counts the annotations that are no seizure, and ``left_out`` names the other channels.
     """
     options = ReadOptions(sfreq, unit, layout, decimal, seizure_words=seizure_words)
-    recording = open_recording(source, options)
+    recording = open_recording(source, options, chosen=channels is not None)
     if channels is not None:
         return recording.pick([channels] if isinstance(channels, str) else channels)
     others = [(name, why) for why, names in recording.left_out.items() for name in names]

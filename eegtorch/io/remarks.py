@@ -30,6 +30,11 @@ def gathered() -> Iterator[list[Remark]]:
         _gathering.reset(token)
 
 
+def beyond_overview(remarks: Iterable[Remark]) -> list[Remark]:
+    """Without those on what was left out, which a corpus's overview lists itself."""
+    return [(source, text) for source, text in remarks if not text.startswith("left out")]
+
+
 def condensed(remarks: Iterable[Remark]) -> list[Remark]:
     """One remark for all those on different files that differ only in their names and numbers."""
     alike: dict[str, dict[str, list[str]]] = defaultdict(dict)
