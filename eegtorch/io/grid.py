@@ -68,12 +68,17 @@ def _number(cell: str, mark: str) -> float | None:
 class _Body:
     source: object
     above: list[str]
-    text: bytes
     dialect: Dialect
+    raw: bytes
+    start: int  # of the rows in it, which go on to its end; slicing would copy them
+
+    @property
+    def text(self) -> memoryview:
+        return memoryview(self.raw)[self.start : len(self.raw) - self.raw.endswith(b"\n")]
 
     @functools.cached_property
     def lines(self) -> list[bytes]:
-        return self.text.split(b"\n")
+        return bytes(self.text).split(b"\n")
 
     @functools.cached_property
     def count(self) -> int:
@@ -97,10 +102,11 @@ class _Body:
 
         # Skipping spaces costs half as much again, and only quotes and empty cells need it.
         padded = bool(re.search(rb'[,;|\t] +[",;|\t\nNn]', self.text[: 2**14]))
+        (file := io.BytesIO(self.raw)).seek(self.start)
         parts: list[list[np.ndarray]] = [[] for _ in range(width + 1)]
         try:
             with pd.read_csv(
-                io.BytesIO(self.text),
+                file,
                 sep=self.dialect.delimiter or r"\s+",
                 names=range(width + 1),
                 decimal=mark,
@@ -149,11 +155,12 @@ def _body(raw: bytes, source: object, decimal: str | None) -> _Body:
         stop, footer = at, footer if not line.strip() or dialects.is_comment(line) else line
     if footer:
         remark(source, f"skipped the lines under the table, from {footer[:40]!r}.")
-    text = raw[start:stop]
-    if b"#" in text or b"%" in text:
-        lines = text.decode().split("\n")
-        text = "\n".join("" if dialects.is_comment(t) else t for t in lines).encode()
-    return _Body(source, above, text, dialect)
+    if raw.find(b"#", start, stop) >= 0 or raw.find(b"%", start, stop) >= 0:
+        lines = raw[start:stop].decode().split("\n")
+        raw, start = "\n".join("" if dialects.is_comment(t) else t for t in lines).encode(), 0
+    elif stop < len(raw) - 1:
+        raw, start = raw[start:stop], 0
+    return _Body(source, above, dialect, raw, start)
 
 
 def _rearranged(body: _Body, options: ReadOptions) -> bytes | None:
@@ -195,7 +202,7 @@ def _blank_rows(body: _Body, columns: list[np.ndarray], is_titled: bool) -> list
 def read_grid(raw: bytes, source: object, options: ReadOptions) -> Grid:
     body = _body(raw, source, options.decimal)
     if (turned := _rearranged(body, options)) is not None:
-        comma = body.dialect.delimiter != "," and b"," in body.text
+        comma = body.dialect.delimiter != "," and body.raw.find(b",", body.start) >= 0
         body = _body(turned, source, options.decimal or ("comma" if comma else "point"))
     dialect = body.dialect
     if dialect.width > MAX_CHANNELS + 1:

@@ -42,6 +42,18 @@ def _read_gzip(reader: Reader, path: Path, options: ReadOptions) -> Recording:
     return replace(inner, name=str(path), fetch=fetch, sources=())
 
 
+def _judged(stored: Recording, path: Path) -> Recording:
+    """A sidecar is among the sources only if it changes the choice, as stored digests have it."""
+    alone = evidence.judge(stored, formats.suffix(path))
+    if not (sidecar := sidecars.sidecar(path, "channels")):
+        return alone
+    declared = evidence.declare(stored, sidecars.read_channels(sidecar))
+    told = evidence.judge(declared, formats.suffix(path))
+    if [s.is_eeg for s in told.signals] == [s.is_eeg for s in alone.signals]:
+        return told
+    return replace(told, sources=(*told.sources, sidecar))
+
+
 def _read_file(path: Path, options: ReadOptions) -> Recording:
     if not path.exists():
         raise InputError(f"{path} does not exist.")
@@ -58,15 +70,7 @@ def _read_file(path: Path, options: ReadOptions) -> Recording:
         stored = _read_gzip(reader, path, options)
     else:
         stored = reader(path, options)
-    recording = evidence.judge(stored, formats.suffix(path))
-    if sidecar := sidecars.sidecar(path, "channels"):
-        told = evidence.judge(
-            evidence.declare(stored, sidecars.read_channels(sidecar)), formats.suffix(path)
-        )
-        if [s.is_eeg for s in told.signals] != [s.is_eeg for s in recording.signals]:
-            told = replace(told, sources=(*told.sources, sidecar))
-        return told
-    return recording
+    return _judged(stored, path)
 
 
 def open_recording(source: Any, options: ReadOptions, chosen: bool = False) -> Recording:

@@ -3,8 +3,10 @@
 import re
 from pathlib import Path
 
+from eegtorch.core.errors import InputError
 from eegtorch.io import formats, tables
 from eegtorch.io.recording import BAD, EEG, declared_type
+from eegtorch.io.remarks import remark
 
 
 def base_name(recording: Path) -> str:
@@ -32,8 +34,13 @@ def sidecar(recording: Path, kind: str) -> Path | None:
 
 def read_channels(path: Path) -> dict[str, str]:
     """What a ``_channels.tsv`` declares each channel to be."""
+    try:
+        rows = tables.read_table(path, ("name",), ("type", "status")).rows
+    except InputError as error:
+        remark(path, f"not used, so the channels are judged by their names. {error}")
+        return {}
     declared = {}
-    for row in tables.read_table(path, ("name",), ("type", "status")).rows.values():
+    for row in rows.values():
         kind = row.get("type", "").lower()
         declared[row["name"]] = "" if kind in tables.MISSING else declared_type(kind)
         if row.get("status", "").lower() == "bad" and declared[row["name"]] in ("", EEG):
