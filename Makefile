@@ -2,7 +2,7 @@ VENV ?= .venv
 PYTHON ?= python3
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint install
+.PHONY: demo test test-lowest lint install
 
 demo: install
 	@$(BIN)/python train.py data=simulated
@@ -11,6 +11,13 @@ install: $(VENV)/.eegtorch
 
 test: $(VENV)/.eegtorch-dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal
+
+# The tests, in an environment of their own, with each package at its lower bound.
+test-lowest:
+	$(PYTHON) -m venv $(VENV)-lowest
+	grep -oE '"[A-Za-z0-9_-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > $(VENV)-lowest/pins.txt
+	$(VENV)-lowest/bin/python -m pip install --constraint $(VENV)-lowest/pins.txt --editable '.[dev]'
+	$(VENV)-lowest/bin/python -m pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.eegtorch-dev
 	$(BIN)/ruff check .

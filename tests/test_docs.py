@@ -9,12 +9,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, TINY, blobs, fit, noise, rows
+from helpers import ROOT, TINY, noise, rows
 
+import eegtorch
 from eegtorch.sweeps.config import compose
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-ELSEWHERE = re.compile(r"cluster|trainer|split\.fold=|hydra\.sweep")  # tested on their own
+ELSEWHERE = re.compile(
+    r"cluster|trainer|split\.fold=|hydra\.sweep|model\.network"
+)  # tested elsewhere
 
 
 def scaled_down(arguments):
@@ -43,10 +46,11 @@ def run_line(cli, line):
             patch.setattr("eegtorch.sweeps.reproduce.Reproduction.run", lambda self: True)
             patch.setattr("eegtorch.sweeps.reproduce.Reproduction.results", lambda self: [])
             cli(*words[1:])
-    elif words[:1] == ["eegtorch"]:
+    elif words[:1] == ["eegtorch"] and words[1] != "check":  # which test_devices.py runs
         cli(*words[1:])
 
 
+@pytest.mark.filterwarnings("ignore:::pytorch_lightning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_a_pages_commands_run_and_its_links_hold(page, cli):
     for i in range(8):
@@ -58,9 +62,12 @@ def test_a_pages_commands_run_and_its_links_hold(page, cli):
             exec(block, names)
         for line in block.replace("\\\n", "").splitlines() if language == "sh" else ():
             run_line(cli, line)
-    if "NearestCentroid" in names:
-        x, y = blobs(3)
-        assert (fit(names["NearestCentroid"](), x, y)(x).argmax(1) == y).float().mean() > 0.95
+        if "class NearestCentroid" in block:
+            Path("centroid.py").write_text(block)
+            Path("my_conf/model").mkdir(parents=True)
+            Path("my_conf/model/centroid.yaml").write_text("_target_: centroid.NearestCentroid")
+            run = eegtorch.train(*TINY, "model=centroid", "hydra.searchpath=[my_conf]")
+            assert run.metrics["window"]["accuracy"] > 0.6
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / file if file else page
         assert target.exists()

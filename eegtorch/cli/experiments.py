@@ -19,7 +19,7 @@ choices:
 
 common keys:
   seed=0  data.path=PATH  data.sfreq=HZ  data.window=4s  data.download=false
-  hydra.run.dir=DIR  overwrite=true
+  hydra.run.dir=DIR  overwrite=true  trainer.max_epochs=N  +trainer.ANY_OF_LIGHTNINGS=VALUE
 
 options:
   -m         sweep over values with commas, such as model=mlp,moe seed=0,1,2
@@ -28,6 +28,7 @@ options:
 examples:
   eegtorch train model=moe data=bonn_AE
   eegtorch train experiment=best data=folder data.path=my_eeg data.sfreq=200 split=cv10
+  eegtorch train features=raw model=network model.network=my_nets.Small data=bonn_AE
   eegtorch train -m experiment=subasi seed=0,1,2 cluster=local"""
 
 

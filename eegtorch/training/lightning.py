@@ -86,8 +86,8 @@ def surroundings(threads: int) -> Iterator[None]:
     warn_only = torch.is_deterministic_algorithms_warn_only_enabled()
     benchmark, absent = torch.backends.cudnn.benchmark, _LEFT_BEHIND - os.environ.keys()
     # A process that DDP spawns from a worker of joblib's would not know its start method.
-    foreign = multiprocessing.get_start_method(allow_none=True)
-    foreign = None if foreign in ("fork", "spawn", "forkserver") else foreign
+    method = multiprocessing.get_start_method(allow_none=True)
+    foreign = None if method in ("fork", "spawn", "forkserver") else method
     try:
         if foreign:
             multiprocessing.set_start_method("spawn", force=True)
