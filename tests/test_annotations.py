@@ -13,7 +13,7 @@ from helpers import noise
 from writers import spans, table
 
 from eegtorch import InputError, InputWarning, read
-from eegtorch.data.files import Bids
+from eegtorch.data.files import Annotated, Bids, Manifest
 from eegtorch.io.annotations import read_annotations, write_szcore
 from eegtorch.io.event_times import Frame
 from eegtorch.io.events import Event
@@ -31,12 +31,16 @@ def events(text, frame=NIGHT, name="a.csv", **options):
 
 WORDINGS = {
     "seizure": "sz_foc_ia_nm|Seizure #2|SZ1|GTCS|Anfall|Crise généralisée|fnsz|Comment/Seizure"
-    "|non-convulsive seizure|Seizure, no clinical signs|not responding during seizure",
-    "start": "SzStart|sz onset|SEIZURESTART|Anfallsbeginn|début de crise|eeg sz start|sz on",
-    "end": "SzEnd|End of seizure|Seizure_offset|Anfallsende|fin de crise|Seizure (end)|sz off",
+    "|non-convulsive seizure|Seizure, no clinical signs|not responding during seizure"
+    "|Event no 3 seizure|Convulsión|Seizure, artefact unlikely|seizure after waking",
+    "start": "SzStart|sz onset|SEIZURESTART|Anfallsbeginn|début de crise|eeg sz start|sz on|szon",
+    "end": "SzEnd|End of seizure|Seizure_offset|Anfallsende|fin de crise|Seizure (end)|sz off"
+    "|seizure resolved|Seizure finished|sz off-set",
     None: "not a seizure|no EEG seizure|No evidence of seizures|NoSeizure|non-seizure|pre-ictal"
     "|interictal|Post-ictal|seizure-free|seizure: no|kein Anfall|pas de crise|seizure medication"
-    "|psychogenic seizure|non-epileptic seizure|size|eyes closed|onset|wasn't a seizure",
+    "|psychogenic seizure|non-epileptic seizure|size|eyes closed|onset|wasn't a seizure"
+    "|w/o seizure|negative for seizure|absence of seizure|seizure=0|after the seizure"
+    "|prior to seizure|false alarm seizure|Seizure (rejected)|seizure unlikely|seizure onset zone",
 }
 
 
@@ -134,12 +138,66 @@ def test_an_earlier_mention_does_not_lengthen_a_seizure():
         "start,end\n43863.000115741,43863.000462963",
         'onset,duration,type,comment\n40,30,sz,"two\nlines"',
         "Seizure no,onset,duration\n1,40,30",
+        "onset,duration\nms,(s)\n40000,30",
+        "onset,duration,unit\n40000,30000,ms",
+        "Seizure times (milliseconds)\nonset,duration\n40000,30000",
+        "t_start,tmax\n0 days 00:00:40,0 days 00:01:10",
+        "onset,duration,end\n40,,70",
+        "onset,duration,what\n0,40,eyes closed\n40,30,seizure",
+        "Record,file,onset,duration\n1,a.mp4,40,10\n2,b.mp4,50,20",
+        "'onset','duration'\n'40','30'",
+        '"onset,duration,type"\n"40,30,sz"',
         'Ward 3\n\n"ONSET";"Duration";;\ns;s;;\n"40,0";30;;\n;;;\nTotal;30;;\nExported today',
     ],
 )
 def test_tables_of_one_seizure(text):
     with warnings.catch_warnings(action="ignore" if "Total" in text else "error"):
         assert events(text) == [(40, 70)]
+
+
+@pytest.mark.parametrize("second", [[(900, 0, "Seizure"), (930, 0, "end")], [(900, 30, "sz 2")]])
+def test_a_start_with_no_end_does_not_run_on_into_the_next_seizure(second):
+    marks = [Mark(*mark) for mark in [(40, 0, "sz onset"), *second, (930, 0, "sz end")]]
+    with pytest.warns(InputWarning, match="'sz onset' at 40 s"):
+        assert spans(find_seizures(marks, "x", None).events) == [(40, 40), (900, 930)]
+
+
+def test_marks_far_apart_are_joined_with_a_warning():
+    marks = [
+        Mark(40, 0, "sz onset"),
+        Mark(900, 0, "seizure goes on, jerks"),
+        Mark(4000, 0, "sz end"),
+    ]
+    with pytest.warns(InputWarning, match="very long seizure: 40–4000 s"):
+        assert spans(find_seizures(marks, "x", None).events) == [(40, 4000)]
+
+
+@pytest.mark.parametrize("title", ["stage", "stim_file"])
+def test_a_table_with_no_types_says_that_all_its_rows_count(title):
+    with pytest.warns(InputWarning, match=f"every row counts.*'{title}'"):
+        events(f"onset,duration,{title}\n0,30,W")
+
+
+def test_one_table_for_several_recordings(cli):
+    rows = [("File", "start", "end"), ("a.edf", 1, 2), ("", 4, 5), (r"D:\eeg\B.edf", 6, 8)]
+    table("all/seizures.csv", rows)
+    for name in "abc":
+        writers.edf_plus(
+            f"all/{name.replace('b', 'B')}.edf", ["C3"], noise(1, 640, seed=ord(name)), 64
+        )
+    table("m.csv", [("path", "events"), *((f"all/{n}.edf", "all/seizures.csv") for n in "aBc")])
+    for corpus in (Manifest(path="m.csv"), Annotated(path="all")):
+        with pytest.warns(InputWarning, match="c.edf"):
+            found = {Path(entry.name).stem: spans(entry.events) for entry in corpus().entries}
+        assert found == {"a": [(1, 2), (4, 5)], "B": [(6, 8)], "c": []}
+    assert "at 6 s, for 2 s, in B.edf" in cli("inspect", "all/seizures.csv").out
+    write_szcore(Path("B_events.tsv"), [Event(6, 2)], 10)
+    scores = json.loads(cli("score", "all/seizures.csv", "B_events.tsv", "--json").out)
+    assert scores["sample"]["f1"] == 1
+    with pytest.raises(InputError, match="several recordings: p1, p2"):
+        read_annotations(
+            table("x.csv", [("patient", "start", "end"), ("p1", 1, 2), ("p2", 3, 4)]), "a.edf"
+        )
 
 
 def test_trigger_codes_are_no_seizures():

@@ -88,6 +88,18 @@ EXPORTS = {
     "rows are channels": lambda: table(
         "x.csv", [("Time", *T), *((name, *row) for name, row in zip(NAMES, X, strict=True))], "\t"
     ),
+    "bursts": lambda: export(
+        f"Timestamp,{PLAIN}\n", [1.6e9 + np.arange(N) // 128 * (0.5 - 128e-5) + 256e-5 * T, *X]
+    ),
+    "rounded times": lambda: export(f"time,{PLAIN}\n", [1.6e9 + np.floor(T * 2 + 0.3) / 2, *X]),
+    "date and time": lambda: export(
+        f"Date;Time;{';'.join(NAMES)}\n", [stamps(T, "%d.%m.%Y---"), stamps(T, "%T.%f"), *X], ";"
+    ),
+    "several rates": lambda: export(
+        f"# Original sampling rate: 1024 Hz\n# Accelerometer fs: 52\n# fs: 256\n{PLAIN}\n", X
+    ),
+    "units after a slash": lambda: export(f"t/s,{'/mV,'.join(NAMES)} in mV\n", [T, *X / 1000]),
+    "NeuroSky": lambda: export(f"Elapsed,{PLAIN},lowAlpha,blinkStrength\n", [T, *X, OTHER, OTHER]),
     "BrainVision": lambda: writers.brainvision("x.vhdr", NAMES, X, 256, data=".dat"),
 }
 
@@ -101,6 +113,28 @@ def test_the_same_samples_from_each_device(device):
     assert recording.pick(names).channels == recording.channels
     assert (recording.sfreq, recording.samples) == (256, 256 if device == "dates" else N)
     np.testing.assert_allclose(recording.data, X[:, : recording.samples], atol=0.01)
+
+
+def test_exports_with_no_titles():
+    unicorn = export("", [*X, *X, *[OTHER] * 6, 66.7 * ONE, np.arange(N) + 300, ONE])
+    np.testing.assert_allclose(read(unicorn, 250).data, [*X, *X], atol=1e-4)
+    recording = read(export("", [*X, 1.6e12 + 1000 * T]))
+    assert (len(recording.channels), recording.sfreq) == (4, 256)
+
+
+def test_a_rate_with_a_thousands_comma():
+    assert read(export(f"# Sampling rate: 1,000 Hz\n{PLAIN}\n", X)).sfreq == 1000
+
+
+def test_dates_in_a_column_of_their_own_give_the_start():
+    assert read(EXPORTS["date and time"]()).start_time == datetime(2020, 1, 1, 23, 59, 59)
+
+
+def test_a_last_row_that_was_cut_off():
+    path = Path(export(f"{PLAIN}\n", X))
+    path.write_text(path.read_text() + "1.5,2")
+    with pytest.warns(InputWarning, match="cut short"):
+        np.testing.assert_allclose(read(path, 256).data, X, atol=1e-4)
 
 
 def test_a_pause_in_packet_times_is_a_gap():
@@ -129,7 +163,7 @@ def test_milliseconds_with_no_unit_are_asked_for():
         ("EEG 01,EEG 02,EEG 03,EEG 04", "EOG 05"),
         ("EEG FP1-REF,EEG CZ-REF", "EEG 26-REF,EEG 27-REF,EEG 28-REF,EEG A1-REF,PHOTIC-REF,IBI"),
         ("left,right", "seizure,Accel_X"),
-        ("A1,A2,A3,B1,B2,B3", "EXG1,EXG2,Status"),
+        ("A1,A2,A3,B1,B2,B3", "EXG1,EXG2,Erg1,MKR1+,Status"),
     ],
 )
 def test_channels_by_their_names(eeg, others):
@@ -217,7 +251,10 @@ def test_mat_structs_with_names_and_version_7_3():
             file[f"#refs#/{name}"].attrs["MATLAB_class"] = np.bytes_("char")
         cells = [[file[f"#refs#/{name}"].ref] for name in NAMES]
         file.create_dataset("EEG/labels", data=cells, dtype=h5py.ref_dtype)
-    for recording in map(read, ("old.mat", "new.mat")):
+    scipy.io.savemat("apart.mat", {"freq": 50, "fs": 256, **dict(zip(NAMES, X, strict=True))})
+    header = {"label": np.array(NAMES, object), "frequency": [256] * 4}
+    scipy.io.savemat("edfread.mat", {"record": X, "hdr": header})
+    for recording in map(read, ("old.mat", "new.mat", "apart.mat", "edfread.mat")):
         assert (recording.channels, recording.sfreq) == (NAMES, 256)
         np.testing.assert_allclose(recording.data, X, atol=1e-4)
 

@@ -106,16 +106,22 @@ def test_a_folder_puts_the_seizure_class_last_and_notices_copies():
         ("path,label\nx.npy,a\n./x.npy,b\n", "listed twice"),
         ("path,label,sfreq\nx.npy,a,fast\n", "sfreq is 'fast'"),
         ("path,label\nx.npy,\n", "label is empty"),
-        ("path,label,subject\nx.npy,a,p1\ny.npy,b,P1\n", "'P1' is 'p1' above"),
         ("file,label\nx.npy,a\n", "path"),
     ],
 )
 def test_a_bad_manifest_names_the_cause(table, message):
     np.save("x.npy", noise(300))
-    np.save("y.npy", noise(301))
     Path("m.csv").write_text(table)
     with pytest.raises(InputError, match=message):
         Manifest(path="m.csv")()
+
+
+def test_names_that_differ_only_in_case_stay_apart_with_a_warning():
+    np.save("x.npy", noise(300))
+    np.save("y.npy", noise(301))
+    Path("m.csv").write_text("path,label,subject\nx.npy,a,p1\ny.npy,sz,P1\n")
+    with pytest.warns(InputWarning, match="'p1' and 'P1' count as two subjects"):
+        assert [entry.subject for entry in Manifest(path="m.csv")().entries] == ["p1", "P1"]
 
 
 def test_bids_and_chbmit_trees():

@@ -1,6 +1,7 @@
 """The commands about recordings and their annotations: inspect, score and simulate."""
 
 from argparse import ArgumentTypeError, Namespace
+from collections import Counter
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -23,12 +24,13 @@ def _inspect_corpus(options: Namespace) -> None:
     print(to_json({"overview": lines}).rstrip() if options.json else "\n".join(lines))
 
 
-def _print_marks(events: list[dict[str, float]], ignored: Mapping[str, int]) -> None:
+def _print_marks(events: list[dict[str, Any]], ignored: Mapping[str, int]) -> None:
     from eegtorch.io.marks import counted
 
     for event in events:
         length = f"for {event['duration']:g} s" if event["duration"] else "of unknown length"
-        print(f"Seizure at {event['onset']:g} s, {length}")
+        where = f", in {event['recording']}" if "recording" in event else ""
+        print(f"Seizure at {event['onset']:g} s, {length}{where}")
     if ignored:
         print(f"Annotations ignored ({sum(ignored.values()):,}): {counted(ignored, 40)}")
         print("  Count one as a seizure with --seizure-words WORD,...")
@@ -66,16 +68,21 @@ def _inspect_annotations(options: Namespace) -> None:
     from eegtorch.core.storage import to_json
     from eegtorch.io.annotations import read_annotations
     from eegtorch.io.event_times import Frame
+    from eegtorch.io.pairing import parts_of
 
-    found = read_annotations(
-        options.file, None, read_options(options), lambda: Frame(options.sfreq)
-    )
-    events = [{"onset": event.onset, "duration": event.duration} for event in found.events]
+    events, ignored = [], Counter[str]()
+    for part in parts_of(options.file):
+        found = read_annotations(
+            part.path, part.listed, read_options(options), lambda: Frame(options.sfreq)
+        )
+        whose = {"recording": part.listed} if part.listed else {}
+        events += [{"onset": e.onset, "duration": e.duration, **whose} for e in found.events]
+        ignored.update(found.ignored)
     if options.json:
-        print(to_json({"events": events, "ignored_annotations": found.ignored}), end="")
+        print(to_json({"events": events, "ignored_annotations": dict(ignored)}), end="")
         return
     print(f"{options.file}: annotations, with {len(events)} seizure(s)")
-    _print_marks(events, found.ignored)
+    _print_marks(events, ignored)
 
 
 def _inspect(options: Namespace) -> None:

@@ -95,7 +95,7 @@ class Annotated(Files):
             others = "".join(f", only {phrase}" for phrase in contents.left_out()[:1])
             raise InputError(f"{root} has no recordings{others}.")
         offered, spare = pairing.one_each(contents.others.get(folders.ANNOTATIONS, ()))
-        wanted = [pairing.About(path, pairing.key_of(path)) for path in contents.recordings]
+        wanted = [pairing.About(path, formats.key_of(path)) for path in contents.recordings]
         pairs, items = pairing.pair(wanted, offered, (root, root)), []
         for recording, events in pairs.items():
             name = recording.path.relative_to(root)

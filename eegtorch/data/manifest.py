@@ -8,6 +8,7 @@ from eegtorch.core.errors import InputError
 from eegtorch.data.entries import Item
 from eegtorch.io import formats, tables
 from eegtorch.io.recording import MAX_SFREQ
+from eegtorch.io.remarks import remark
 
 
 def _resolve(manifest: Path, cell: str, where: str) -> Path:
@@ -27,18 +28,16 @@ def _rate(cell: str, where: str) -> float | None:
 
 
 def _check_spellings(file: Path, table: tables.Table) -> None:
-    """'Normal' and 'normal' would be two classes, and 'p1' and 'P1' two people."""
+    """'Normal' and 'normal' are two classes, and 'p1' and 'P1' two people, perhaps by mistake."""
     for key in sorted({"label", "subject"} & set(table.titles)):
         seen: dict[str, str] = {}
-        for line, row in table.rows.items():
-            if "\ufffd" in row[key]:
-                raise InputError(f"{file}, line {line}: {row[key]!r} has a damaged character.")
-            plain = unicodedata.normalize("NFKC", row[key]).casefold().rstrip(".")
-            if (first := seen.setdefault(plain, row[key])) != row[key]:
-                raise InputError(
-                    f"{file}, line {line}: the {key} {row[key]!r} is {first!r} above. Spell them "
-                    "alike, or tell them apart by more."
-                )
+        for name in dict.fromkeys(row[key] for row in table.rows.values()):
+            if "\ufffd" in name:
+                remark(file, f"the {key} {name!r} has a damaged character. Save it as UTF-8.")
+            plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+            if (first := seen.setdefault(plain, name)) != name:
+                text = f"{first!r} and {name!r} count as two {key}s."
+                remark(file, f"{text} If they are one, spell them alike.")
 
 
 def read_manifest(file: Path) -> list[Item]:

@@ -33,7 +33,7 @@ class _Pair:
         """The options, filled up from a recording of that name beside the reference."""
         for path in sorted(self.truth.path.parent.iterdir()):
             is_binary = formats.suffix(path) in (*formats.EDF, *formats.MNE)
-            if is_binary and pairing.key_of(path) == self.truth.key:
+            if is_binary and formats.key_of(path) == self.truth.key:
                 with contextlib.suppress(InputError), remarks.gathered():
                     return self.given.filled(Frame.of(open_recording(path, ReadOptions())))
         return self.given

@@ -78,7 +78,7 @@ def read_annotations(
     """Read any annotation file, or the annotations in a recording.
 
     Args:
-        recording: The file name to look up in a summary of several recordings.
+        recording: The file name to look up in a summary or table of several recordings.
         frame: Gives the recording's rate and start, for times in samples or of the day.
     """
     options, frame = options or ReadOptions(), functools.cache(frame)
@@ -99,7 +99,7 @@ def read_annotations(
         return replace(find_seizures(marks, path, None), duration=duration)
     if (rows := corpora.seizeit_marks(path, lines)) is not None:
         return find_seizures(rows, path, options.seizure_words)
-    found = read_event_table(corpora.titled_tse(lines) or lines, path, options, frame)
+    found = read_event_table(corpora.titled_tse(lines) or lines, path, options, frame, recording)
     origin = re.search(r"(?m)^# orig_time *: *(.*)", "\n".join(lines[:5]))
     reading = origin and clock.read(origin[1])
     return _moved(found, reading.dates[0], frame) if reading and reading.dates else found

@@ -13,7 +13,8 @@ EARS = {"A1", "A2", "M1", "M2"}
 _ALIASES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "01": "O1", "02": "O2"}
 _ALIASES |= {"M1": "A1", "M2": "A2"}
 _NO_ELECTRODE = "REF|LE|AVG|AV|AR|CAR|AVE|ORG|G2|CREF"  # references
-_SCALP = r"(?:FP|AF[FP]?|F|F[FT]T|F[FC]C|FT|FC|C|T|[CT][CT]P|[CT]P?P|P|P[PO]?O|OI?|I)(?:\d\d?|Z)H?"
+_ROWS = "FP|AF[FP]?|F|F[FT]T|F[FC]C|FT|FC|C|T|[CT][CT]P|[CT]P?P|P|P[PO]?O|OI?|I"
+_SCALP = rf"(?:{_ROWS})(?:\d\d?|Z)H?|NZ"
 _PREFIX = re.compile(r"^(?:EEG[ _:.-]*|(?:POL|RAW|[SI]EEG|ECOG)[ _:.-]+)(?=.)|(?<=.)[ _]EEG$")
 # Pairs with no hyphen: Fp1_REF, C3M2, and Fp1.F7 as R rewrites it.
 _JOINED = re.compile(

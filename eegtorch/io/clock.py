@@ -67,6 +67,9 @@ def dates(text: str) -> list[datetime]:
 
 def read(text: str) -> Reading | None:
     """A time with colons or two dots, perhaps after a date. Any time zone is taken as local."""
+    if span := re.fullmatch(r"(\d{1,3}) days?,? (\d\d?):(\d\d):(\d\d(?:\.\d+)?)", text):  # pandas
+        days, hours, minutes, seconds = map(float, span.groups())
+        return Reading(DAY * days + 3600 * hours + 60 * minutes + seconds, None)
     if not (moment := _MOMENT.fullmatch(text.strip().lower())):
         return None
     time = moment["time"]

@@ -4,59 +4,25 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
+from pathlib import Path, PureWindowsPath
 
-from eegtorch.core.errors import listing
-from eegtorch.io import clock, tables, wording
+from eegtorch.core.errors import InputError, listing
+from eegtorch.io import clock, event_titles, formats, tables, wording
 from eegtorch.io.event_times import Cell, Converter, Frame
-from eegtorch.io.event_titles import TYPES, fits, time_columns, units_of
-from eegtorch.io.marks import BACKGROUND, Annotations, Mark, find_seizures
+from eegtorch.io.event_types import row_texts
+from eegtorch.io.marks import Annotations, Mark, find_seizures
 from eegtorch.io.recording import ReadOptions
 from eegtorch.io.remarks import remark
 
-_YES, _NO = {"1", "1.0", "1,0", "true", "yes"}, {"0", "0.0", "0,0", "false", "no"}
+Rows = dict[int, list[str]]  # the cells, by the number of their line
 
 
-def _texts(
-    titles: list[str], rows: dict[int, list[str]], taken: set[int], options: ReadOptions
-) -> tuple[dict[int, str], str]:
-    """Each row's text, and any doubt. With no column of types, every row is a seizure."""
-    keys, words = list(map(tables.column_key, titles)), options.seizure_words
-    columns = {
-        i: {n: "" if row[i].lower() in tables.MISSING else row[i] for n, row in rows.items()}
-        for i in range(len(titles))
-        if i not in taken
-    }
-    for i, cells in columns.items():
-        values = {cell.lower() for cell in cells.values()}
-        is_flag = values <= _YES | _NO and not re.search(r"(?i)\bno?\b|nr|num|id|#", titles[i])
-        if is_flag and wording.names_seizure(titles[i]):
-            return {n: "sz" if cell.lower() in _YES else "bckg" for n, cell in cells.items()}, ""
-    typed = [columns[keys.index(key)] for key in TYPES if key in keys]
-    if not typed:
-        notes = {n: " ".join(cells[n] for cells in columns.values()) for n in rows}
-        told = {n: t for n, t in notes.items() if wording.mentions_seizure(t, words)}
-        doubt = "every row counts as a seizure, as no column is titled 'type' or the like."
-        return {n: told.get(n, "sz") for n in rows}, doubt if 0 < len(told) < len(rows) else ""
-    naming = [c for c in typed if any(wording.names_seizure(t, words) for t in set(c.values()))]
-    texts = {}
-    for n in rows:
-        own = [cells[n] for cells in (*naming, *typed) if cells[n]]
-        if typed[0][n].lower() in BACKGROUND:
-            own = [typed[0][n]]
-        texts[n] = " ".join([*own[:1], *(t for t in own[1:] if t != own[0] and wording.edge(t))])
-    codes = {text.lower() for text in texts.values()} - _NO - {""}
-    is_trigger = "value" in keys and len(typed) == 1 and not codes <= _YES
-    if naming or is_trigger or words or not codes & _YES:
-        return texts, ""
-    doubt = "" if codes <= _YES else "took the type 1 for a seizure, and no other number."
-    return {n: "sz" if text.lower() in _YES else text for n, text in texts.items()}, doubt
+def _is_filled(cell: str) -> bool:
+    return cell.lower() not in tables.MISSING
 
 
-def _without_margins(rows: dict[int, list[str]], source: object) -> dict[int, list[str]]:
-    """Without a row of units above the events, or words under them."""
+def _without_footer(rows: Rows, source: object) -> Rows:
     lines = list(rows)
-    if lines and all(not c or clock.unit_seconds(c.strip("()[]")) == 1 for c in rows[lines[0]]):
-        lines.pop(0)
     footer = []
     while lines and re.match(r"[^\W\d]", first := next(filter(None, rows[lines[-1]]))):
         alone = sum(map(bool, rows[lines[-1]])) == 1
@@ -69,14 +35,66 @@ def _without_margins(rows: dict[int, list[str]], source: object) -> dict[int, li
     return {line: rows[line] for line in lines}
 
 
+def _parse(lines: list[str], source: object) -> tuple[list[str], list[str], Rows]:
+    """The lines above the table, its titles with any row of units joined to them, and its rows."""
+    if (header := tables.find_header(lines, event_titles.fits)) is None:
+        raise tables.no_header(source, "'onset', and 'duration' or 'end'", lines)
+    titles, rows = header[2], tables.rows_under(lines, header, source)
+    units = [cell.strip("()[]") for cell in next(iter(rows.values()), [])]
+    if any(units) and all(not unit or clock.unit_seconds(unit) is not None for unit in units):
+        titles = [f"{t} ({unit})" if unit else t for t, unit in zip(titles, units, strict=True)]
+        del rows[min(rows)]
+    return lines[: header[0]], titles, _without_footer(rows, source)
+
+
+def _owners(titles: list[str], rows: Rows) -> tuple[dict[int, str], bool]:
+    """Whose each row is, in a table about several recordings, and whether those are files."""
+    for index, are_files in event_titles.owner_columns(titles):
+        owners, last = {}, ""
+        for line, row in rows.items():  # a spreadsheet's merged cell fills only its first row
+            owners[line] = last = PureWindowsPath(row[index]).name or last
+        names = set(owners.values())
+        are_clips = any(
+            re.search(r"(?i)\.(avi|mp[4g]|m[ko]v|wmv|png|jpe?g|pdf)$", n) for n in names
+        )
+        are_row_numbers = are_files and list(owners.values()) == [
+            str(i + 1) for i in range(len(rows))
+        ]
+        if len(names) > 1 and not (are_clips or are_row_numbers):
+            return owners, are_files
+    return {}, False
+
+
+def recordings_in(lines: list[str], source: object) -> list[str]:
+    """Those that the table names, if it is about several."""
+    return list(dict.fromkeys(_owners(*_parse(lines, source)[1:])[0].values()))
+
+
+def _rows_of(recording: str | None, titles: list[str], rows: Rows, source: object) -> Rows:
+    owners, are_files = _owners(titles, rows)
+    if not owners:
+        return rows
+    wanted = formats.key_of(Path(recording or "")).lower()
+    mine = {name for name in set(owners.values()) if formats.key_of(Path(name)).lower() == wanted}
+    names = listing(dict.fromkeys(owners.values()), 5)
+    if recording is None or not (mine or are_files):
+        raise InputError(
+            f"{source} is about several recordings: {names}. Name each recording's file as the "
+            "table does, or give each a table of its own."
+        )
+    if not mine:
+        remark(source, f"it has no row for {recording!r}, which so has no seizure. It has {names}.")
+    return {line: row for line, row in rows.items() if owners[line] in mine}
+
+
 def _stated(
-    titles: list[str], rows: dict[int, list[str]], lines: list[str], converter: Converter
+    titles: list[str], rows: Rows, lines: list[str], converter: Converter
 ) -> tuple[float | None, datetime | None]:
     """The recording's length and start, from SzCORE's columns or a TUSZ comment."""
     keys, cells = list(map(tables.column_key, titles)), {}
     for key in {"recordingduration", "datetime"}.intersection(keys):
         i = keys.index(key)
-        filled = (n for n, row in rows.items() if row[i].lower() not in tables.MISSING)
+        filled = (n for n, row in rows.items() if _is_filled(row[i]))
         cells[key] = next((Cell(n, titles[i], rows[n][i]) for n in filled), None)
     comment = re.search(r"(?m)^# *duration *= *(\d{1,8}\.?\d*) *sec", "\n".join(lines))
     length, start = cells.get("recordingduration"), cells.get("datetime")
@@ -88,26 +106,36 @@ def _stated(
 
 
 def read_event_table(
-    lines: list[str], source: object, options: ReadOptions, frame: Callable[[], Frame]
+    lines: list[str],
+    source: object,
+    options: ReadOptions,
+    frame: Callable[[], Frame],
+    recording: str | None = None,
 ) -> Annotations:
-    if (header := tables.find_header(lines, fits)) is None:
-        raise tables.no_header(source, "'onset', and 'duration' or 'end'", lines)
-    titles, columns = header[2], time_columns(header[2], source)
-    extent = "duration" if "duration" in columns else "end"
+    above, titles, rows = _parse(lines, source)
+    columns = event_titles.time_columns(titles, source)
     taken = {title.index for title in columns.values()}
+    texts = row_texts(titles, rows, taken, options.seizure_words, source)
+    rows = _rows_of(recording, titles, rows, source)
+    texts = {line: texts[line] for line in rows}
+    extents = [role for role in ("duration", "end") if role in columns]
+    filled = (r for r in extents if all(_is_filled(row[columns[r].index]) for row in rows.values()))
+    extent = next(filled, next(iter(extents), "end"))
     columns = {role: t for role, t in columns.items() if role in ("onset", extent, "date")}
-    units, onset = units_of(columns, source), columns["onset"]
-    rows = _without_margins(tables.rows_under(lines, header, source), source)
-    texts, doubt = _texts(titles, rows, taken, options)
-    if doubt:
-        remark(source, doubt)
+    units, onset = event_titles.units_of(columns, source), columns["onset"]
+    of_table = event_titles.stated_unit(above)
+    of_rows = [i for i, title in enumerate(titles) if re.fullmatch(r"(?i)(time.?)?units?", title)]
 
     def cell(role: str, line: int) -> Cell:
-        text = rows[line][columns[role].index] if role in columns else ""
-        day = rows[line][columns["date"].index] if "date" in columns and role == "onset" else ""
+        if role not in columns:
+            return Cell(line, role, "")
+        row = rows[line]
+        text = row[columns[role].index]
+        day = row[columns["date"].index] if "date" in columns and role == "onset" else ""
         dated = f"{day} {text}" if clock.read(text) and clock.read(f"{day} {text}") else text
-        title = columns[role].text if role in columns else role
-        return Cell(line, title, dated.strip(), units.get(role, 1))
+        stated = (units[role], *(clock.unit_seconds(row[i]) for i in of_rows), of_table)
+        unit = next((unit for unit in stated if unit is not None), 1.0)
+        return Cell(line, columns[role].text, dated.strip(), unit)
 
     def matters(text: str) -> bool:
         return wording.names_seizure(text, options.seizure_words) or wording.edge(text) == "end"

@@ -7,17 +7,20 @@ from eegtorch.core.errors import InputError
 from eegtorch.io import clock, tables
 
 _ROLES = {
-    "onset": "onset|start|begin|beginn|anfang|d[eé]but|in[ií]cio|inizio|from|von",
+    "onset": "onset|t?start|tmin|begin|beginn|anfang|d[eé]but|in[ií]cio|inizio|from|von",
     "duration": "duration|dur|length|dauer|dur[eé]e|duraci[oó]n|durata",
-    "end": "end|stop|offset|ende|fin|fine|fim|to|bis",
+    "end": "t?end|t?stop|tmax|finish|offset|ende|fin|fine|fim|to|bis",
     "date": "date|datum|fecha",
     "time": "time|timestamp|zeit|uhrzeit|heure|temps|latency",
 }
-_FILLERS = re.compile(r"seizure|sz|event|eeg|time|zeit|in|of|at|the|elapsed|clock|day|[hms]{2,6}")
+_FILLERS = re.compile(r"seizure|sz|event|eeg|time|zeit|t|in|of|at|the|elapsed|clock|day|[hms]{2,6}")
 TYPES = (
     *("eventtype", "trialtype", "type", "label", "event", "description", "annotation", "value"),
     *("annotations", "text", "marker", "class", "category", "typ", "tipo", "ereignis"),
+    *("eventname", "eventlabel", "hed"),
 )
+_FILES = ("file", "filename", "path", "edf", "edffile", "recording", "record", "recordingid")
+_PEOPLE = ("subject", "subjectid", "patient", "patientid", "participantid")
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,22 @@ def is_event_table(lines: list[str]) -> bool:
     return sum(bool(re.match(r"[+-]?[.,]?\d", cell)) for cell in cells) <= 1
 
 
-def units_of(columns: dict[str, Title], source: object) -> dict[str, float]:
+def owner_columns(titles: list[str]) -> list[tuple[int, bool]]:
+    """The columns that say whose a row is, and for each whether it names a file."""
+    keys = list(map(tables.column_key, titles))
+    return [(keys.index(key), key in _FILES) for key in (*_FILES, *_PEOPLE) if key in keys]
+
+
+def stated_unit(above: list[str]) -> float | None:
+    """The unit in a line such as 'Times in ms' above the table."""
+    for line in above:
+        words = clock.title_words(line[:200])
+        if {"time", "times", "unit", "units"} & set(words) and not re.search(r"\d|:\w+:", line):
+            return clock.unit_seconds(words[-1])
+    return None
+
+
+def units_of(columns: dict[str, Title], source: object) -> dict[str, float | None]:
     onset = columns["onset"]
     for title in columns.values():
         is_latency = title.unit is None and "latency" in title.text.lower()
@@ -89,4 +107,4 @@ def units_of(columns: dict[str, Title], source: object) -> dict[str, float]:
             raise InputError(
                 f"{source}: {onset.text!r} has a unit, but {title.text!r} has none. Add it."
             )
-    return {role: 1.0 if title.unit is None else title.unit for role, title in columns.items()}
+    return {role: title.unit for role, title in columns.items()}

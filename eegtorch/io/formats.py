@@ -95,3 +95,10 @@ def is_bci2000(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         return file.read(9) in (b"BCI2000V=", b"HeaderLen")
+
+
+def key_of(path: Path) -> str:
+    """The recording that a file is about: 'x_events.tsv' and 'x_eeg.edf' both give 'x'."""
+    if reader := re.fullmatch(r"(.+)_a\d\.tsv", path.name):  # SeizeIT has a file for each reader
+        return reader[1]
+    return re.sub(r"(_i?eeg|[_-]raw)?([_-](events|annot|annotations))?$", "", stem(path))

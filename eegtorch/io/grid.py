@@ -135,6 +135,13 @@ class _Body:
         return InputError(f"{self.source} cannot be read as a table. Save it again as CSV.")
 
 
+def _is_cut(last: str, dialect: Dialect, above: list[str]) -> bool:
+    """A recorder that is stopped leaves half a row. With no titles, the rows may be wrapped."""
+    cut, *others = (len(tables.split(line, dialect.delimiter)) for line in (last, *above))
+    is_titled = dialect.delimiter is not None and max(others, default=0) >= dialect.width
+    return is_titled and cut <= dialect.solid[-1]
+
+
 def _body(raw: bytes, source: object, decimal: str | None) -> _Body:
     """The rows, without the lines above and under them, and with comments blanked."""
     dialect = dialects.sniff(raw, source, decimal)
@@ -155,6 +162,9 @@ def _body(raw: bytes, source: object, decimal: str | None) -> _Body:
         stop, footer = at, footer if not line.strip() or dialects.is_comment(line) else line
     if footer:
         remark(source, f"skipped the lines under the table, from {footer[:40]!r}.")
+    if stop == len(raw) and _is_cut(raw[at + 1 :].decode(), dialect, above):
+        remark(source, "skipped the last line, which is cut short.")
+        stop = at
     if raw.find(b"#", start, stop) >= 0 or raw.find(b"%", start, stop) >= 0:
         lines = raw[start:stop].decode().split("\n")
         raw, start = "\n".join("" if dialects.is_comment(t) else t for t in lines).encode(), 0
@@ -200,7 +210,7 @@ def _blank_rows(body: _Body, columns: list[np.ndarray], is_titled: bool) -> list
 
 
 def read_grid(raw: bytes, source: object, options: ReadOptions) -> Grid:
-    body = _body(raw, source, options.decimal)
+    body = _body(tables.unquoted(raw), source, options.decimal)
     if (turned := _rearranged(body, options)) is not None:
         comma = body.dialect.delimiter != "," and body.raw.find(b",", body.start) >= 0
         body = _body(turned, source, options.decimal or ("comma" if comma else "point"))

@@ -18,7 +18,9 @@ BACKGROUND = {"bckg", "background", "0"}
 _INSTANT = 0.1  # seconds; BrainVision and EEGLAB give a mere point the length of one sample
 _NOMINAL = 2.0  # up to this, the length of a start or an end mark is not the seizure's
 _SAME_MOMENT = 10.0  # a bare mention any earlier than a start is about something else
+_LEAD = 60.0  # how far a start mark may precede the same seizure, marked with its length
 _NEAR = 300.0  # differently worded starts this close, such as clinical and EEG, are one seizure's
+_LONG = 1200.0  # a start and an end further apart may belong to two seizures
 
 
 class Mark(NamedTuple):
@@ -54,6 +56,7 @@ class _Pairing:
         self.worded = False  # whether one of them says that it is a start
         self.sized: Mark | None = None  # the last start with a length, which an end may overrule
         self.ended: Mark | None = None
+        self.long: list[str] = []
 
     def takes_as_end(self, mark: Mark) -> bool:
         """'Seizure, ends with a cough' with a length of its own is a whole seizure."""
@@ -80,9 +83,15 @@ class _Pairing:
         again = last and not _alike(mark, last) and mark.onset - last.onset <= _NEAR
         if first := next(iter(self.waiting), None) or self.sized or (last if again else None):
             self.events.append(Event(first.onset, mark.onset - first.onset))
+            self.long += [f"{first.onset:g}–{mark.onset:g} s"] * (self.events[-1].duration > _LONG)
         else:
             self.unpaired.append(mark)
         self.waiting, self.sized, self.ended = [], None, mark
+
+    def give_up_before(self, moment: float) -> None:
+        """A new seizure is marked, so one that started long before it has no end."""
+        if self.waiting[-1].onset < moment:
+            self.give_up()
 
     def give_up(self) -> None:
         self.unpaired += self.waiting
@@ -108,6 +117,8 @@ def _pair(marks: list[Mark], words: Sequence[str] | None) -> tuple[_Pairing, Cou
         role = wording.role(mark.text, words)
         if role is None and pairing.waiting and wording.edge(mark.text) == "end":
             role = "end" if mark.onset - pairing.waiting[0].onset <= 2 * _NEAR else None
+        if role == "seizure" and pairing.waiting and wording.is_bare(mark.text, words):
+            pairing.give_up_before(mark.onset - (_NEAR if mark.duration <= _NOMINAL else _LEAD))
         if role is None:
             ignored[mark.text.strip() or "(no type)"] += 1
         elif role == "end" and pairing.takes_as_end(mark):
@@ -136,6 +147,9 @@ def find_seizures(
             f"a seizure has no end or no start: {listing(unpaired, 5)}. Add the missing mark, "
             "or a duration.",
         )
+    if pairing.long:
+        text = f"a start and an end mark give a very long seizure: {listing(pairing.long, 5)}."
+        remark(source, f"{text} Check that no marks are missing between them.")
     counting = (mark.text for mark in marks if wording.names_seizure(mark.text, words))
     if doubtful := Counter(filter(wording.is_doubtful, counting)):
         remark(source, f"counted as seizures, though worded with doubt: {counted(doubtful)}.")

@@ -11,15 +11,19 @@ import numpy as np
 
 from eegtorch.core.errors import InputError, listing, require
 from eegtorch.io.arrays import as_recording
-from eegtorch.io.channels import microvolts_per
+from eegtorch.io.channels import electrodes, is_scalp, microvolts_per
 from eegtorch.io.recording import MAX_LOADED_BYTES, ReadOptions, Recording
 from eegtorch.io.tables import column_key
 from eegtorch.io.timing import rate_of_vector
 
-_RATE = re.compile(r"(i?eeg)?(fs|sr|s?freq|s?rate|fsample|samp(le|ling)?(rate|freq(uency)?))(hz)?")
+# The surest names come first: 'freq' may also be that of the mains or of a stimulus.
+_RATES = (
+    r"(i?eeg)?(fs|sr|sfreq|srate|fsample|samp(le|ling)?(rate|freq(uency)?))(hz)?",
+    r"(i?eeg)?(freq|rate)(hz)?",
+)
 _TIME = re.compile(r"t|times?|timestamps?")
 _NO_SIGNAL = re.compile(r"y|(label|event|marker|trigger|annotation|target)s?|ica.*")
-_NAMES = re.compile(r".*(chan|label|electrode|name).*")
+_NAMES = re.compile(r".*(chan|label|electrode|name).*|clab")
 _TOO_LARGE = "it claims more than the limit of 2 GiB; use NPY or EDF"
 
 
@@ -97,6 +101,17 @@ def _signal(path: Path, arrays: list[tuple[str, np.ndarray]]) -> tuple[str, np.n
     )
 
 
+def _stated_rate(arrays: list[tuple[str, np.ndarray]], channels: int) -> float | None:
+    """One number, or the same one for each channel, as readers of EDF leave it."""
+    for pattern in _RATES:
+        for name, value in arrays:
+            is_list = 1 < value.size == channels and np.ptp(value) == 0
+            is_rate = re.fullmatch(pattern, column_key(name)) or (is_list and name == "frequency")
+            if is_rate and (value.size == 1 or is_list) and value.flat[0] > 0:
+                return float(value.flat[0])
+    return None
+
+
 def read_mat(path: Path, options: ReadOptions) -> Recording:
     with path.open("rb") as file:
         head = file.read(516)
@@ -110,11 +125,16 @@ def read_mat(path: Path, options: ReadOptions) -> Recording:
 
     arrays = [(name, v) for name, v in variables if isinstance(v, np.ndarray)]
     texts = [(column_key(name), v) for name, v in variables if isinstance(v, list)]
-    chosen, samples = _signal(path, arrays)
+    scalp = {n: v for n, v in arrays if v.ndim == 1 and is_scalp(electrodes(n)[0])}
+    if len(scalp) > 1 and {v.size for v in scalp.values()} == {max(v.size for _, v in arrays)}:
+        # Each electrode has a variable of its own.
+        arrays = [(n, v) for n, v in arrays if n not in scalp]
+        chosen, samples, texts = "", np.array([*scalp.values()]), [("names", [*scalp]), *texts]
+    else:
+        chosen, samples = _signal(path, arrays)
     sizes = (*samples.shape, 1) if samples.ndim == 1 else samples.shape
     names = next((v for key, v in texts if len(v) in sizes and _NAMES.fullmatch(key)), [])
-    rates = [v.item() for n, v in arrays if v.size == 1 and _RATE.fullmatch(column_key(n))]
-    sfreq = float(rates[0]) if rates and rates[0] > 0 else options.sfreq
+    sfreq = _stated_rate(arrays, min(sizes)) or options.sfreq
     for name, times in arrays:
         if _TIME.fullmatch(column_key(name)) and times.size in samples.shape:
             sfreq = sfreq or rate_of_vector(times.ravel())

@@ -1,5 +1,6 @@
 """Which annotation file is about which recording, going by their names."""
 
+import contextlib
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -8,8 +9,9 @@ from pathlib import Path
 
 from eegtorch.core.errors import InputError
 from eegtorch.io import corpora, formats, tables
+from eegtorch.io.event_tables import recordings_in
+from eegtorch.io.remarks import gathered
 
-_ENDING = re.compile(r"(_i?eeg|[_-]raw)?([_-](events|annot|annotations))?$")
 # Where one recording has several, the first of these is taken.
 _PREFERRED = ("_events.tsv", ".csv_bi", ".tse_bi", "_a1.tsv", ".tsv")
 
@@ -23,22 +25,22 @@ class About:
     listed: str | None = None  # as the summary has it
 
 
-def key_of(path: Path) -> str:
-    """'x_events.tsv', 'x_eeg_events.tsv' and 'x_eeg.edf' all give 'x'."""
-    if reader := re.fullmatch(r"(.+)_a\d\.tsv", path.name):  # SeizeIT has a file for each reader
-        return reader[1]
-    return _ENDING.sub("", formats.stem(path))
+def _listed(path: Path) -> list[str]:
+    """The recordings that a summary names, or a table that is about several."""
+    if formats.suffix(path) not in formats.TEXT:
+        return []
+    with contextlib.suppress(InputError), gathered():  # said when the file is read for its events
+        lines = tables.read_lines(path)
+        if corpora.is_summary(lines):
+            return list(corpora.read_summary(path))
+        return recordings_in(lines, path)
+    return []
 
 
 def parts_of(path: Path) -> list[About]:
-    try:
-        is_summary = formats.suffix(path) == ".txt" and corpora.is_summary(tables.read_lines(path))
-    except InputError:  # said when the file is read for its events
-        is_summary = False
-    if not is_summary:
-        return [About(path, key_of(path))]
-    names = list(corpora.read_summary(path))
-    keys = [key_of(Path(name)) for name in names]
+    if not (names := _listed(path)):
+        return [About(path, formats.key_of(path))]
+    keys = [formats.key_of(Path(name)) for name in names]
     if len(keys) == 1 and re.fullmatch(r"PN\d\d-?", keys[0]):  # Siena drops the only file's number
         keys = [f"{keys[0].rstrip('-')}-1"]
     return [About(path, key, name) for key, name in zip(keys, names, strict=True)]

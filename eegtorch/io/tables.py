@@ -16,7 +16,7 @@ from eegtorch.io.packed import unpacked
 from eegtorch.io.recording import MAX_LOADED_BYTES, option
 from eegtorch.io.remarks import remark
 
-MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
+MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -70,14 +70,25 @@ def read_utf8(path: Path) -> bytes:
     return raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
+def unquoted(raw: bytes) -> bytes:
+    """Without PhysioNet's single quotes, or those around whole rows that sat in one cell each."""
+    if re.match(rb"'[^'\n]*'[,;\t\n]", raw):
+        return re.sub(rb"(?m)(?:^|(?<=[,;\t]))'([^'\n]*)'(?=[,;\t]|$)", rb"\1", raw)
+    if re.match(rb'(?:"[^",\n]*,[^",\n]*,[^"\n]*"(?:\n|$)){2}', raw) and raw.endswith(
+        (b'"', b'"\n')
+    ):
+        return raw.replace(b'"', b"")
+    return raw
+
+
 def read_lines(path: Path) -> list[str]:
-    return read_utf8(path).decode().split("\n")
+    return unquoted(read_utf8(path)).decode().split("\n")
 
 
 def is_comment(line: str, marks: str = "#") -> bool:
     """A spreadsheet's error, such as #DIV/0!, also starts with a mark, but is a cell."""
     return bool(
-        re.match(rf"\s*[{marks}](?!N/A|[A-Z/0]+[!?]|#+\s*[,;\t]\s*[-\d])", line, re.IGNORECASE)
+        re.match(rf"\s*[{marks}](?!N/A|NV\b|[A-Z/0]+[!?]|#+\s*[,;\t]\s*[-\d])", line, re.IGNORECASE)
     )
 
 

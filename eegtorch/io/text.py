@@ -19,16 +19,16 @@ _WORDS, _EMPTY = "with words", "with no values"
 
 
 def _name_and_unit(title: str, usual: str) -> tuple[str, str]:
-    match = re.fullmatch(r"(.*?)[ _]?(?:[(\[](.*)[)\]]|(?<=[ _])([uµμm]V))", title[:200])
+    match = re.fullmatch(r"(.*?)(?:[ _]?[(\[](.*)[)\]]|(?: in | ?/ ?|[ _])([uµμm]V))", title[:200])
     unit = match and (match[2] or match[3])
     if match and unit and (microvolts_per(unit) or is_other_unit(unit)):
         return match[1].strip(), unit
     return title, usual
 
 
-def _first_stamp(column: np.ndarray) -> clock.Reading | None:
+def _first_text(column: np.ndarray) -> str:
     cells = column[:100][filled(column[:100])] if column.dtype == object else []
-    return clock.read(str(cells[0])) if len(cells) else None
+    return str(cells[0]).strip() if len(cells) else ""
 
 
 def _names_channels(title: str, column: np.ndarray) -> bool:
@@ -70,6 +70,7 @@ class _Columns:
     channels: dict[int, np.ndarray] = field(default_factory=dict)
     times: dict[int, np.ndarray | None] = field(default_factory=dict)  # None for dates and clocks
     dropped: dict[int, str] = field(default_factory=dict)
+    day: str = ""  # where the dates have a column of their own
 
     def title(self, index: int) -> str:
         return self.titles[index] if self.titles else ""
@@ -82,8 +83,11 @@ class _Columns:
         if not filled(column).any():
             self.dropped |= {index: _EMPTY} if title else {}
             return
-        if _first_stamp(column):
+        if clock.read(first := _first_text(column)):
             self.times[index] = None
+            return
+        if clock.dates(first):
+            self.dropped[index], self.day = "dates", first
             return
         try:
             values = self.grid.numbers(index)
@@ -99,7 +103,9 @@ class _Columns:
             )
         if values is None:
             self.dropped[index] = "row names" if leading and not title else _WORDS
-        elif timing.is_time_title(title):
+        elif timing.is_time_title(title) or (
+            not title and self.channels and timing.is_unix(values)
+        ):
             self.times[index] = values
         elif not (leading and timing.is_index_title(title) and timing.is_even(values)):
             self.channels[index] = values
@@ -126,7 +132,8 @@ class _Columns:
         return (_stamp_seconds(self.grid, stamps[0]), 1.0) if stamps else None
 
     def start_time(self) -> datetime | None:
-        stamps = (_first_stamp(self.grid.columns[index]) for index in self.times)
+        texts = (_first_text(self.grid.columns[index]) for index in self.times)
+        stamps = (clock.read(text) for first in texts for text in (first, f"{self.day} {first}"))
         return next((s.dates[0] for s in stamps if s and len(s.dates) == 1), None)
 
 
@@ -161,7 +168,8 @@ def _timed(
 
 def _sorted_columns(grid: Grid) -> _Columns:
     numbers = [column if column.dtype != object else None for column in grid.columns]
-    columns = _Columns(grid, grid.titles or devices.openbci_titles(grid.above, numbers))
+    titles = grid.titles or devices.openbci_titles(grid.above, numbers)
+    columns = _Columns(grid, titles or devices.unicorn_titles(numbers))
     for index in range(len(grid.columns)):
         columns.add(index)
     if not columns.channels:
@@ -174,9 +182,7 @@ def _sorted_columns(grid: Grid) -> _Columns:
 
 def read_text(path: Path, options: ReadOptions) -> Recording:
     with np.errstate(all="ignore"):  # a cell may hold inf, or a number past float32
-        raw = tables.read_utf8(path)
-        # PhysioNet's exports have single quotes.
-        grid = read_grid(raw.replace(b"'", b"") if raw[:1] == b"'" else raw, path, options)
+        grid = read_grid(tables.read_utf8(path), path, options)
         columns = _sorted_columns(grid)
         values = np.array(list(columns.channels.values()), np.float32)
         is_bare = not (columns.titles or columns.times or columns.dropped or options.layout)

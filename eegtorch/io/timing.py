@@ -13,7 +13,7 @@ from eegtorch.io.remarks import remark
 
 _TIME = re.compile(
     r"(elapsed|original|unix|lsl|sample|relative|date)?(times?|timestamps?|zeit(stempel)?|temps|ti?empo)"
-    r"(s|sec|ms|formatted)?(hz)?|t|clock|uhrzeit"
+    r"(s|sec|ms|formatted)?(hz)?|t|clock|uhrzeit|elapsed|unix(ts)?|时间"
 )
 _INDEX = re.compile(r"|unnamed|index|idx|id|n|no|nr|row|samples?(index|number|no)?")
 _SLOWEST_EEG = 32.0  # Hz. Times with no unit that give less are sample numbers or milliseconds.
@@ -30,11 +30,8 @@ def _key_and_unit(title: str) -> tuple[str, float | None]:
 
 def is_time_title(title: str) -> bool:
     key, unit = _key_and_unit(title)
-    if re.match(r"(?i)[a-z]+'?\d", title) or (
-        not key and unit == 3600
-    ):  # T3, S1 and H are contacts
-        return False
-    return bool(_TIME.fullmatch(key) or (unit and not key))
+    is_contact = re.match(r"(?i)[a-z]+'?\d", title) or (not key and unit == 3600)  # T3, S1 and H
+    return not is_contact and bool(_TIME.fullmatch(key) or (unit and not key))
 
 
 def is_index_title(title: str) -> bool:
@@ -52,6 +49,12 @@ def is_no_index(column: np.ndarray) -> bool:
     """Whether an even column with no title holds times, and not row numbers."""
     column = column[~np.isnan(column)]
     return bool(np.median(np.diff(column)) < 0.5 or column[0] > 5e8)
+
+
+def is_unix(column: np.ndarray) -> bool:
+    """Whether a column with no title holds Unix times."""
+    is_rising = column[-1] > column[0] and np.ptp(column) < 1e-3 * column[0]
+    return bool(is_rising and column[0] > 5e8 and unit_of("", column))
 
 
 def unit_of(title: str, times: np.ndarray) -> float | None:
@@ -89,13 +92,25 @@ def _regular_slots(steps: np.ndarray) -> np.ndarray | None:
     return np.concatenate([[0], np.cumsum(counts)])
 
 
+def _packet_interval(steps: np.ndarray) -> float | None:
+    """The seconds between packets, if the rows of each have all but the same time."""
+    brief = steps[steps < 2]
+    between = brief[brief > 0.01]
+    is_packed = 3 <= len(between) < len(steps) / 4 and between.sum() > 0.9 * brief.sum()
+    return float(np.median(between)) if is_packed else None
+
+
 def _packet_slots(times: np.ndarray, rate: float | None) -> tuple[np.ndarray, float]:
     """For times that are rounded, or those of a packet's arrival. Only a long pause is a gap."""
     steps = np.diff(np.maximum.accumulate(times))
-    pauses = steps > max(0.5, 3 * np.median(steps[steps > 0]))
+    interval = _packet_interval(steps)
+    pauses = steps > max(0.5, 3 * (interval or np.median(steps[steps > 0])))
     if rate is None:
-        rows, moments = np.arange(len(times), dtype=np.float64), times.copy()
-        for part in np.split(np.arange(len(times)), np.flatnonzero(pauses) + 1):
+        # Only a packet's first row has the time of its own sample.
+        firsts = np.flatnonzero(steps > interval / 3) + 1 if interval else np.arange(len(times))
+        rows, moments = firsts.astype(np.float64), times[firsts]
+        stretches = np.concatenate([[0], np.cumsum(pauses)])[firsts]
+        for part in np.split(np.arange(len(firsts)), np.flatnonzero(np.diff(stretches)) + 1):
             rows[part] -= rows[part].mean()
             moments[part] -= moments[part].mean()
         rate = float((rows * rows).sum() / (rows * moments).sum())
@@ -132,7 +147,7 @@ class TimeColumn:
                     f"{self.source}: the time column does not rise at sample "
                     f"{np.argmax(backwards) + 2}. Sort the rows, or remove the column."
                 )
-            if (slots := _regular_slots(steps)) is not None:
+            if not _packet_interval(steps) and (slots := _regular_slots(steps)) is not None:
                 return slots, self._believed(_rate(times, slots), known)
             return self._uneven(times, known)
 

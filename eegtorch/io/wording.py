@@ -9,24 +9,34 @@ from typing import Literal
 Role = Literal["seizure", "start", "end"]
 
 _WORDS = (
-    "sz|szs|seiz|seizures?|ictal|status epilepticus|tonic clonic|gtcs?|fbtcs?|fias"
+    "sz[rs]?|seiz|seizures?|ictal|status epilepticus|tonic clonic|gtcs?|fbtcs?|fias"
     "|(?:fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz"  # the Temple University corpus
-    "|(?:krampf)?anfall(?:e|s)?|crises?|crisis?|aanval|napadu?|приступа?"
+    "|(?:krampf)?anfall(?:e|s)?|crises?|crisis?|convuls(?:ion|ao)e?s?|aanval|napadu?|приступа?"
 )
 _START = (
     "onset|ons|start(?:s|ed)?|begins?|beginning|beginn|anfang|debut|inicio|inizio|poczatek|начало"
 )
-_END = "end(?:s|ed|ing)?|offset|stop(?:s|ped)?|termination|ende|fin|fine|fim|einde?|koniec|конец"
+_END = (
+    "end(?:s|ed|ing)?|off ?set|stop(?:s|ped)?|terminat(?:ion|e[sd])|finish(?:e[sd])?|cease[sd]"
+    "|resolve[sd]|ende|fin|fine|fim|einde?|koniec|конец"
+)
+_DISMISSED = "rejected|deleted|unlikely|false (?:alarm|positive)"
 _DENIED = re.compile(
-    r"\b(?:(?:no|not|never|without|denie[sd]|r o|rule out|history|hx|kein\w*|ohne|nicht|pas|sans"
-    r"|aucune?|sin|sem|nao|nessuna?|geen|brak|bez|нет|без)(?: (?!during|with|in\b|at\b)\w+){0,4}"
-    r"|non|pre|post|inter|peri|pseudo|anti|before|after|nach|vor|apres|avant"
+    r"\b(?:(?:no|not|never|without|denie[sd]|rule out|history|hx|(?:absence|risk) of|negative for"
+    r"|kein\w*|ohne|nicht|pas|sans|aucune?|sin|sem|nao|nessuna?|geen|brak|bez|нет|без)"
+    r"(?: (?!during|with|in\b|at\b|\d)\w+){0,4}"
+    rf"|non|pre|post|inter|peri|pseudo|anti|false|{_DISMISSED}"
+    r"|(?:before|after|between|prior to|waiting for|mimick?\w*|nach|vor|apres|avant)"
+    r"(?: (?:an?|the|dem|la))?"
     r"|(?:non ?epileptic|psychogen\w*|functional|dissociative)(?: \w+)?) $"
 )
 _ONLY_ABOUT = re.compile(
     r" (?:free|frei|like|ruled out|excluded|medications?|meds|drugs?|precautions?|button|alarm"
-    r"|detector|risk|history|diary|(?:not (?:seen|confirmed|present)|no|none|false|negative) *$)\b"
+    r"|detector|risk|history|diary|onset zone|probability|threshold|spect"
+    rf"|(?:not (?:seen|confirmed|present)|no|none|false|negative|{_DISMISSED}) *$)\b"
 )
+_WITHDRAWN = re.compile(rf"\| (?:{_DISMISSED})$")
+_SHORTHAND = {"r/o": "rule out", "w/o": "without", "n't": " not", "=0": " no"}
 _DOUBT = re.compile(r"\?|\b(poss\w*|probabl\w*|suspect\w*|maybe|unclear|questionable|verdacht)\b")
 _EDGE_ALONE = re.compile(rf"(?:(?:eeg|electrographic|clinical) )?(?:({_START})|{_END})")
 
@@ -35,7 +45,8 @@ def _plain(text: str) -> str:
     """Lower-case words with no accents, and '|' between clauses: 'SzEnd, ok' is 'sz end | ok'."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text[:500])
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).lower()
-    text = re.sub(r"[,;.(/]| - | but ", "|", text.replace("r/o", "r o").replace("n't", " not"))
+    text = re.sub(r"\b[rw]/o\b|n't|=0$", lambda short: _SHORTHAND[short[0]], text)
+    text = re.sub(r"[,;.(/]| - | but ", "|", text)
     return " ".join(re.findall(r"[^\W\d_]+|\d+|\|", text))
 
 
@@ -44,13 +55,15 @@ def _pattern(words: tuple[str, ...]) -> re.Pattern[str]:
     own = [re.escape(plain) for word in words if (plain := _plain(word))]
     # Chinese and Japanese put no space between words.
     unspaced = "".join(f"|{word}" for word in own if word[-1] >= "\u3000")
-    return re.compile(rf"\b(?:{'|'.join([*own, _WORDS])})({_START}|{_END})?\b{unspaced}")
+    return re.compile(rf"\b(?:{'|'.join([*own, _WORDS])})({_START}|{_END}|on|off)?\b{unspaced}")
 
 
 @functools.lru_cache(maxsize=4096)
 def _role(text: str, words: tuple[str, ...]) -> Role | None:
     plain = _plain(text)
     named = bool(plain) and plain in map(_plain, words)
+    if not named and _WITHDRAWN.search(plain):
+        return None
     for clause in plain.split("|"):
         for word in _pattern(words).finditer(clause):
             before, after = clause[: word.start()], clause[word.end() :]
@@ -76,6 +89,12 @@ def names_seizure(text: str, words: Sequence[str] | None = None) -> bool:
 def mentions_seizure(text: str, words: Sequence[str] | None = None) -> bool:
     """Whether a word for a seizure occurs, even if it is denied."""
     return bool(_pattern(tuple(words or ())).search(_plain(text)))
+
+
+def is_bare(text: str, words: Sequence[str] | None = None) -> bool:
+    """True for 'Seizure 2' and 'sz onset'; false for a comment, such as 'seizure spreads'."""
+    rest = _pattern(tuple(words or ())).sub("", _plain(text))
+    return names_seizure(text, words) and not re.sub(rf"\b({_START}|{_END})\b|[\d |]", "", rest)
 
 
 def edge(text: str) -> Role | None:
