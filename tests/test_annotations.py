@@ -32,7 +32,8 @@ def events(text, frame=NIGHT, name="a.csv", **options):
 WORDINGS = {
     "seizure": "sz_foc_ia_nm|Seizure #2|SZ1|GTCS|Anfall|Crise généralisée|fnsz|Comment/Seizure"
     "|non-convulsive seizure|Seizure, no clinical signs|not responding during seizure"
-    "|Event no 3 seizure|Convulsión|Seizure, artefact unlikely|seizure after waking",
+    "|Event no 3 seizure|Convulsión|Seizure, artefact unlikely|seizure after waking"
+    "|focal onset seizure",
     "start": "SzStart|sz onset|SEIZURESTART|Anfallsbeginn|début de crise|eeg sz start|sz on|szon",
     "end": "SzEnd|End of seizure|Seizure_offset|Anfallsende|fin de crise|Seizure (end)|sz off"
     "|seizure resolved|Seizure finished|sz off-set",
@@ -143,6 +144,11 @@ def test_an_earlier_mention_does_not_lengthen_a_seizure():
         "Seizure times (milliseconds)\nonset,duration\n40000,30000",
         "t_start,tmax\n0 days 00:00:40,0 days 00:01:10",
         "onset,duration,end\n40,,70",
+        "onset,duration,comment\n40,30,long post-ictal phase",
+        "onset,duration,comment\n40,30,clear seizure\n90,5,not a seizure",
+        "onset,duration,type,seizure spread\n40,30,sz,no\n90,5,blink,yes",
+        "onset,duration,isSeizure\n40,30,True\n90,5,False",
+        "date,onset (elapsed),duration (approx)\n2020-02-01,00:00:40,30",
         "onset,duration,what\n0,40,eyes closed\n40,30,seizure",
         "Record,file,onset,duration\n1,a.mp4,40,10\n2,b.mp4,50,20",
         "'onset','duration'\n'40','30'",
@@ -176,6 +182,11 @@ def test_marks_far_apart_are_joined_with_a_warning():
 def test_a_table_with_no_types_says_that_all_its_rows_count(title):
     with pytest.warns(InputWarning, match=f"every row counts.*'{title}'"):
         events(f"onset,duration,{title}\n0,30,W")
+
+
+def test_a_column_of_kinds_of_seizure():
+    with pytest.warns(InputWarning, match="for kinds of seizure"):
+        assert events("onset,duration,class\n1,2,Focal aware\n5,1,absence") == [(1, 3), (5, 6)]
 
 
 def test_one_table_for_several_recordings(cli):

@@ -189,6 +189,13 @@ def test_titled_columns_that_are_no_signal():
         read(export("time,name,value\n", [T, ["C3", "C4"] * (N // 2), X[0]]))
 
 
+def test_a_title_may_say_whose_samples_these_are():
+    assert read(export("seizure\n", X[:1]), 256).channels == ["seizure"]
+    assert len(read(export("patient1,patient2\n", X[:2]), 256).channels) == 2
+    with pytest.raises(InputError), pytest.warns(InputWarning, match="seizure: labels"):
+        read(export("ECG,seizure\n", [X[0], (T > 1) * 1]), 256)
+
+
 def test_a_sidecar_comes_before_names_and_the_user_before_both():
     names = ["LA1", "LA2", "X1", "MIC"]
     path = writers.edf_plus("sub-1/ieeg/sub-1_run-1_ieeg.edf", names, X, 256)

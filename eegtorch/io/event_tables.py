@@ -9,6 +9,7 @@ from pathlib import Path, PureWindowsPath
 from eegtorch.core.errors import InputError, listing
 from eegtorch.io import clock, event_titles, formats, tables, wording
 from eegtorch.io.event_times import Cell, Converter, Frame
+from eegtorch.io.event_titles import Title
 from eegtorch.io.event_types import row_texts
 from eegtorch.io.marks import Annotations, Mark, find_seizures
 from eegtorch.io.recording import ReadOptions
@@ -53,10 +54,8 @@ def _owners(titles: list[str], rows: Rows) -> tuple[dict[int, str], bool]:
         owners, last = {}, ""
         for line, row in rows.items():  # a spreadsheet's merged cell fills only its first row
             owners[line] = last = PureWindowsPath(row[index]).name or last
-        names = set(owners.values())
-        are_clips = any(
-            re.search(r"(?i)\.(avi|mp[4g]|m[ko]v|wmv|png|jpe?g|pdf)$", n) for n in names
-        )
+        names = set(map(str.lower, owners.values()))
+        are_clips = any(re.search(r"\.(avi|mp[4g]|m[ko]v|wmv|png|jpe?g|pdf)$", n) for n in names)
         are_row_numbers = are_files and list(owners.values()) == [
             str(i + 1) for i in range(len(rows))
         ]
@@ -105,6 +104,32 @@ def _stated(
     )
 
 
+def _extent(columns: dict[str, Title], rows: Rows) -> str:
+    """Whether 'duration' or 'end' is read. Of the two, one with no empty cell wins."""
+    roles = [role for role in ("duration", "end") if role in columns]
+    full = (r for r in roles if all(_is_filled(row[columns[r].index]) for row in rows.values()))
+    return next(full, next(iter(roles), "end"))
+
+
+def _cells(
+    column: Title | None, rows: Rows, unit_columns: list[int], usual: float | None
+) -> dict[int, Cell]:
+    """A column's times, in the unit of its title, or else of the row, or else of the table."""
+    if column is None:
+        return {line: Cell(line, "", "") for line in rows}
+    cells = {}
+    for line, row in rows.items():
+        units = (column.unit, *(clock.unit_seconds(row[i]) for i in unit_columns), usual, 1.0)
+        unit = next(unit for unit in units if unit is not None)
+        cells[line] = Cell(line, column.text, row[column.index], unit)
+    return cells
+
+
+def _with_date(cell: Cell, day: str, frame: Callable[[], Frame]) -> Cell:
+    fits = clock.read(cell.text) and clock.read(f"{day} {cell.text}") and frame().start
+    return replace(cell, text=f"{day} {cell.text}") if fits else cell
+
+
 def read_event_table(
     lines: list[str],
     source: object,
@@ -113,42 +138,29 @@ def read_event_table(
     recording: str | None = None,
 ) -> Annotations:
     above, titles, rows = _parse(lines, source)
-    columns = event_titles.time_columns(titles, source)
+    columns, words = event_titles.time_columns(titles, source), options.seizure_words
     taken = {title.index for title in columns.values()}
-    texts = row_texts(titles, rows, taken, options.seizure_words, source)
+    texts = row_texts(titles, rows, taken, words, source)
     rows = _rows_of(recording, titles, rows, source)
-    texts = {line: texts[line] for line in rows}
-    extents = [role for role in ("duration", "end") if role in columns]
-    filled = (r for r in extents if all(_is_filled(row[columns[r].index]) for row in rows.values()))
-    extent = next(filled, next(iter(extents), "end"))
-    columns = {role: t for role, t in columns.items() if role in ("onset", extent, "date")}
-    units, onset = event_titles.units_of(columns, source), columns["onset"]
-    of_table = event_titles.stated_unit(above)
-    of_rows = [i for i, title in enumerate(titles) if re.fullmatch(r"(?i)(time.?)?units?", title)]
+    timed = {
+        n: row
+        for n, row in rows.items()
+        if wording.names_seizure(texts[n], words) or wording.edge(texts[n]) == "end"
+    }
+    onset, extent = columns["onset"], _extent(columns, timed)
+    event_titles.check_units(onset, columns.get(extent), source)
+    units = event_titles.unit_columns(titles), event_titles.stated_unit(above)
+    onsets, extents = (_cells(columns.get(role), timed, *units) for role in ("onset", extent))
+    times = options.times or event_titles.stated_times(onset.text)
+    if (date := columns.get("date")) and times != "elapsed":
+        onsets = {n: _with_date(cell, rows[n][date.index], frame) for n, cell in onsets.items()}
 
-    def cell(role: str, line: int) -> Cell:
-        if role not in columns:
-            return Cell(line, role, "")
-        row = rows[line]
-        text = row[columns[role].index]
-        day = row[columns["date"].index] if "date" in columns and role == "onset" else ""
-        dated = f"{day} {text}" if clock.read(text) and clock.read(f"{day} {text}") else text
-        stated = (units[role], *(clock.unit_seconds(row[i]) for i in of_rows), of_table)
-        unit = next((unit for unit in stated if unit is not None), 1.0)
-        return Cell(line, columns[role].text, dated.strip(), unit)
-
-    def matters(text: str) -> bool:
-        return wording.names_seizure(text, options.seizure_words) or wording.edge(text) == "end"
-
-    pairs = {n: (cell("onset", n), cell(extent, n)) for n in rows if matters(texts[n])}
     numbers = (row[i] for row in rows.values() for i in taken if not clock.read(row[i]))
     mark = tables.decimal_mark(numbers, source, options.decimal)
-    hint = re.search(r"(?i)(elapsed)|clock|of day|uhrzeit", onset.text)
-    times = options.times or (None if not hint else "elapsed" if hint[1] else "clock")
     converter = Converter(source, frame, mark, times)
-    converter.settle([a for a, _ in pairs.values()], [b for _, b in pairs.values()])
-    marks = [Mark(0, 0, text) for n, text in texts.items() if n not in pairs]
-    marks += [Mark(*converter.span(*pair, extent == "end"), texts[n]) for n, pair in pairs.items()]
+    converter.settle([*onsets.values()], [*extents.values()])
+    spans = {n: converter.span(onsets[n], extents[n], extent == "end") for n in timed}
+    marks = [Mark(*spans.get(n, (0, 0)), texts[n]) for n in rows]
     duration, start = _stated(titles, rows, lines, converter)
-    found = find_seizures(marks, source, options.seizure_words)
+    found = find_seizures(marks, source, words)
     return replace(found, duration=duration, start_time=start)

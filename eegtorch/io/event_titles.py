@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from eegtorch.core.errors import InputError
 from eegtorch.io import clock, tables
+from eegtorch.io.recording import Times
 
 _ROLES = {
     "onset": "onset|t?start|tmin|begin|beginn|anfang|d[eé]but|in[ií]cio|inizio|from|von",
@@ -13,7 +14,9 @@ _ROLES = {
     "date": "date|datum|fecha",
     "time": "time|timestamp|zeit|uhrzeit|heure|temps|latency",
 }
-_FILLERS = re.compile(r"seizure|sz|event|eeg|time|zeit|t|in|of|at|the|elapsed|clock|day|[hms]{2,6}")
+_FILLERS = re.compile(
+    r"seizure|sz|event|eeg|time|zeit|t|in|of|at|the|elapsed|rel|relative|approx|clock|day|[hms]{2,6}"
+)
 TYPES = (
     *("eventtype", "trialtype", "type", "label", "event", "description", "annotation", "value"),
     *("annotations", "text", "marker", "class", "category", "typ", "tipo", "ereignis"),
@@ -94,17 +97,23 @@ def stated_unit(above: list[str]) -> float | None:
     return None
 
 
-def units_of(columns: dict[str, Title], source: object) -> dict[str, float | None]:
-    onset = columns["onset"]
-    for title in columns.values():
-        is_latency = title.unit is None and "latency" in title.text.lower()
-        if title.role != "date" and ((title.unknown and title.unit is None) or is_latency):
+def unit_columns(titles: list[str]) -> list[int]:
+    return [i for i, title in enumerate(titles) if re.fullmatch(r"(?i)(time.?)?units?", title)]
+
+
+def stated_times(title: str) -> Times | None:
+    hint = re.search(r"(?i)(elapsed)|clock|of day|uhrzeit", title)
+    return None if not hint else "elapsed" if hint[1] else "clock"
+
+
+def check_units(onset: Title, extent: Title | None, source: object) -> None:
+    for title in filter(None, (onset, extent)):
+        if title.unit is None and (title.unknown or "latency" in title.text.lower()):
             raise InputError(
                 f"{source}: the unit of the column {title.text!r} is not understood. Title it "
                 "with (s), (ms), (min), (h) or (samples)."
             )
-        if title.role in ("duration", "end") and title.unit is None and onset.unit not in (None, 1):
-            raise InputError(
-                f"{source}: {onset.text!r} has a unit, but {title.text!r} has none. Add it."
-            )
-    return {role: title.unit for role, title in columns.items()}
+    if extent and extent.unit is None and onset.unit not in (None, 1):
+        raise InputError(
+            f"{source}: {onset.text!r} has a unit, but {extent.text!r} has none. Add it."
+        )

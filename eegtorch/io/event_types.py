@@ -16,6 +16,10 @@ _ABOUT_A_SEIZURE = re.compile(
     r"(?i)^\W*($|unnamed|index|channel|electrode|confidence|subject|patient|file|path|record|unit"
     r"|date|time|sample)"
 )
+_KIND = re.compile(
+    r"(?:(?:simple|complex) )?(?:(?:focal|generali[sz]ed|(?:sub)?clinical|electrographic|absence"
+    r"|a?tonic|(?:myo)?clonic|partial)(?:[ _-]|$)(?:(?:aware(?:ness)?|impaired|motor) ?)*)+"
+)
 
 Column = dict[int, str]  # the cells, by the number of their line
 Words = Sequence[str] | None
@@ -25,8 +29,12 @@ def _untyped(
     columns: list[tuple[str, Column]], lines: Sequence[int], words: Words
 ) -> tuple[Column, str]:
     """Every row is a seizure, unless its notes deny that."""
-    notes = {n: " ".join(cells[n] for _, cells in columns) for n in lines}
-    told = {n: text for n, text in notes.items() if wording.mentions_seizure(text, words)}
+    told = {
+        n: text
+        for _, cells in columns
+        for n, text in cells.items()
+        if wording.names_seizure(text, words) or wording.is_denial(text, words)
+    }
     usual = (_ABOUT_A_SEIZURE, _NOTES, _NUMBERING)
     odd = [title for title, _ in columns if not any(known.search(title) for known in usual)]
     is_plain = not odd or any(wording.names_seizure(title) for title, _ in columns)
@@ -45,6 +53,9 @@ def _typed(typed: list[Column], are_triggers: bool, words: Words) -> tuple[Colum
         own = [first] if first.lower() in BACKGROUND else own
         texts[n] = " ".join([*own[:1], *(t for t in own[1:] if t != own[0] and wording.edge(t))])
     codes = {text.lower() for text in texts.values()} - _NO - {""}
+    if codes and not naming and all(map(_KIND.fullmatch, codes)):
+        doubt = f"took {listing(map(repr, sorted(codes)), 5)} for kinds of seizure."
+        return {n: "sz" if text.lower() in codes else text for n, text in texts.items()}, doubt
     if naming or words or not codes & _YES or (are_triggers and not codes <= _YES):
         return texts, ""
     doubt = "" if codes <= _YES else "took the type 1 for a seizure, and no other number."
@@ -53,7 +64,8 @@ def _typed(typed: list[Column], are_triggers: bool, words: Words) -> tuple[Colum
 
 def _is_flag(title: str, cells: Column) -> bool:
     binary = {cell.lower() for cell in cells.values()} <= _YES | _NO
-    return binary and wording.names_seizure(title) and not _NUMBERING.search(title)
+    name = re.sub(r"(?i)^(is|has)|label|flag|present|event|y(es)?/no?", "", title)
+    return binary and wording.is_bare(name) and not _NUMBERING.search(name)
 
 
 def _holds_types(title: str, cells: Column, words: Words) -> bool:

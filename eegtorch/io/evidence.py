@@ -76,6 +76,10 @@ def judge(recording: Recording, suffix: str = "") -> Recording:
     """Give each channel that is no EEG its reason. Only a table's or array's samples count."""
     signals = recording.signals
     reasons = list(map(_verdict, signals, kinds.reasons(tuple(recording.channels))))
+    if suffix in formats.TEXT and all(reasons):
+        for i, signal in enumerate(signals):
+            if not signal.declared and kinds.may_name_a_recording(signal.name):
+                reasons[i] = _unlike_eeg(recording.take([i]).read(0, _CLOSER_LOOK)[0])
     undecided = [
         i
         for i, signal in enumerate(signals)

@@ -29,6 +29,7 @@ _SENSOR_OR_SHAFT = re.compile(
     r"(?<![A-Z])(ACC|TEMP|HR|IBI|LOC|ROC|LUE|PHO|VNS|ATM|EO|EM|MK|MIC|POS|THO|ABD|NAF|LEG|AIR|MAG)"
     r"(?![A-Z])"
 )
+_ORIGIN = re.compile("SEIZURE|SZ|ICTAL|SUBJECT|PATIENT|TRIAL|EPOCH|STATE|CLASS|ID")
 _NUMBERED = {"", "CH", "CHAN", "CHANNEL"}
 _SPARE_INPUTS = {"X", "BP", "EX", "IN", "PG", "V", "$A"}
 
@@ -36,6 +37,13 @@ _SPARE_INPUTS = {"X", "BP", "EX", "IN", "PG", "V", "$A"}
 def names_other_signal(name: str) -> bool:
     """Whether a label can only be something other than EEG, such as ECG or a trigger."""
     return bool(_OTHER.search(name.upper()))
+
+
+def may_name_a_recording(name: str) -> bool:
+    """'seizure' and 'patient 1' title a column of labels, or else say whose samples it holds."""
+    return bool(_ORIGIN.search(name.upper())) and not names_other_signal(
+        _ORIGIN.sub("", name.upper())
+    )
 
 
 def _series(name: str) -> tuple[str, int] | None:

@@ -71,6 +71,7 @@ def _role(text: str, words: tuple[str, ...]) -> Role | None:
                 named, plain = True, f"{plain} {word[1]}" if word[1] else plain
     if not named:
         return None
+    plain = re.sub(r"\b(focal|generali[sz]ed|unknown) onset (?=\w)", "", plain)  # ILAE's types
     starts = re.search(rf"\b({_START}|on$)\b|開始|开始", plain)
     ends = re.search(rf"\b({_END}|off$|over$)\b|終了|结束", plain)
     return "seizure" if bool(starts) == bool(ends) else "start" if starts else "end"
@@ -86,15 +87,18 @@ def names_seizure(text: str, words: Sequence[str] | None = None) -> bool:
     return role(text, words) is not None
 
 
-def mentions_seizure(text: str, words: Sequence[str] | None = None) -> bool:
-    """Whether a word for a seizure occurs, even if it is denied."""
-    return bool(_pattern(tuple(words or ())).search(_plain(text)))
-
-
 def is_bare(text: str, words: Sequence[str] | None = None) -> bool:
     """True for 'Seizure 2' and 'sz onset'; false for a comment, such as 'seizure spreads'."""
     rest = _pattern(tuple(words or ())).sub("", _plain(text))
     return names_seizure(text, words) and not re.sub(rf"\b({_START}|{_END})\b|[\d |]", "", rest)
+
+
+def is_denial(text: str, words: Sequence[str] | None = None) -> bool:
+    """True for 'not a seizure'; false for a comment on one, such as 'long post-ictal phase'."""
+    clause = _plain(text).partition(" |")[0]
+    word = _pattern(tuple(words or ())).search(clause)
+    is_brief = len(clause.split()) <= 3 and word is not None and word.end() == len(clause)
+    return is_brief and not names_seizure(text, words)
 
 
 def edge(text: str) -> Role | None:
