@@ -12,12 +12,13 @@ install: $(VENV)/.eegtorch
 test: $(VENV)/.eegtorch-dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal
 
-# The tests, in an environment of their own, with each package at its lower bound.
+# The tests, in an environment of their own, with each package at its lower bound. Those call
+# things that their own, newer dependencies have deprecated.
 test-lowest:
 	$(PYTHON) -m venv $(VENV)-lowest
 	grep -oE '"[A-Za-z0-9_-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > $(VENV)-lowest/pins.txt
 	$(VENV)-lowest/bin/python -m pip install --constraint $(VENV)-lowest/pins.txt --editable '.[dev]'
-	$(VENV)-lowest/bin/python -m pytest -n 2 --dist worksteal
+	$(VENV)-lowest/bin/python -m pytest -n 2 --dist worksteal -W ignore::DeprecationWarning
 
 lint: $(VENV)/.eegtorch-dev
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """eegtorch predict on a generated day of EEG, against a script: python benchmarks/predict.py
 
+It also times the shipped model against experiment=detector.
 It needs 1.2 GB of disk, and the script needs about 12 GB of memory.
 """
 
@@ -50,6 +51,19 @@ def main(folder: Path) -> None:
             rows.append(
                 [name, f"{hours:g}", *times, f"{own.megabytes:.0f}", f"{peer.megabytes:.0f}"]
             )
+    shipped = [["hours", "scalp, s", "detector, s", "ratio", "scalp, MB", "detector, MB"]]
+    for hours, file in files.items():
+        turns = [
+            [
+                python("-m", "eegtorch", "predict", model, file, "--out", folder / "found")
+                for model in ("scalp", folder / "run_0")
+            ]
+            for _ in range(3)
+        ]
+        new, old = (median(list(costs)) for costs in zip(*turns, strict=True))
+        times = (f"{t:.1f}" for t in (new.seconds, old.seconds, new.seconds / old.seconds))
+        shipped.append([f"{hours:g}", *times, f"{new.megabytes:.0f}", f"{old.megabytes:.0f}"])
+    print(aligned(shipped), end="\n\n")
     imports = python("-c", IMPORTS)
     print(
         aligned(rows), f"\nThe imports alone: {imports.seconds:.1f} s, {imports.megabytes:.0f} MB"

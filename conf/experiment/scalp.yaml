@@ -25,4 +25,4 @@ events:
   smoothing: 10.0
   merge_gap: 20.0
   min_duration: 6.0
-  false_alarms_per_day: 6
+  false_alarms_per_day: 12

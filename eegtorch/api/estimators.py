@@ -112,6 +112,12 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         if len(classes) < 2:
             raise InputError("y has only one class. Give examples of at least two.")
         names = {"experiment": self.experiment, "model": self.model, "features": self.features}
+        for group, name in names.items():
+            if not isinstance(name, str | None):
+                raise InputError(
+                    f"{group} takes a config's name, and got a {type(name).__name__}. Settings go "
+                    "in overrides. Give your own objects to a model of eegtorch.models."
+                )
         chosen = [f"{group}={name}" for group, name in names.items() if name is not None]
         overrides = [*chosen, *as_overrides(self.overrides)]
         plan = started(make_plan(resolve(overrides)), overrides)

@@ -140,6 +140,7 @@ KINDS = (
     Kind(movement, (1, 40), (0.1, 2), sources=4),
     Kind(movement, (1, 40), (0.03, 1)),
     Kind(loose_contact, (1, 40), (0.03, 1), sources=2),
+    Kind(loose_contact, (2, 40), (0.01, 0.1)),
     Kind(muscle, (0.5, 8), (0.1, 1), sources=3),
     Kind(chewing, (0.5, 6), (0.2, 1)),
 )

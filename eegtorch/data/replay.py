@@ -12,6 +12,7 @@ from eegtorch.io.events import Event
 
 _SPEEDS = 20 / np.arange(17, 24)  # small ratios, which resample quickly
 _LONGEST = 300.0  # seconds
+_DROWNS = 4  # times as steep as the EEG
 _MOST = 15  # replays of one recording, however short it is
 _LATE, _FEWER, _BIPOLAR, _AVERAGE = 0.3, 0.2, 0.25, 0.25  # shares of the replays
 
@@ -57,12 +58,20 @@ def remontage(rng: Generator, channels: int) -> np.ndarray:
     return weights
 
 
-def disturb(rng: Generator, x: np.ndarray, stride: int, sfreq: float) -> np.ndarray:
-    """Consecutive windows (windows, channels, time), with artefacts that run on through them."""
+def disturb(
+    rng: Generator, x: np.ndarray, stride: int, sfreq: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Consecutive windows (windows, channels, time), with artefacts that run on through them.
+
+    Also marks the windows in which those drown a channel. To call these seizures would teach that
+    any large disturbance may be one.
+    """
     (count, channels, length), x = x.shape, x - x.mean(-1, keepdims=True)
     size = np.median(x[:: max(1, count // 32)].std(-1))
     factor, term = (
         sliding_window_view(part, length, axis=1)[:, ::stride].swapaxes(0, 1)
         for part in disturbances(rng, channels, (count - 1) * stride + length, sfreq)
     )
-    return factor * x + size * term
+    disturbed = factor * x + size * term
+    added, own = (np.diff(part).std(-1) for part in (disturbed - x, x))
+    return disturbed, ((added > _DROWNS * own) & (own > 0)).any(1)

@@ -45,10 +45,10 @@ class Extractor(Component):
 
     @property
     def learnable(self) -> bool:
-        return any(parameter.requires_grad for parameter in self.parameters())
+        return any(True for _ in self.parameters())
 
-    def names(self, channels: Sequence[str], window: int) -> list[str]:
-        """For windows of that many samples."""
+    def names(self, channels: Sequence[str], window: int = 0) -> list[str]:
+        """``window`` counts the samples of raw signals, which have no names of their own."""
         names = self.features.feature_names or [f"sample_{i}" for i in range(window)]
         if len(prefixes := self.pool or channels) == 1:
             return list(names)

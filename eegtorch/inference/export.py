@@ -42,9 +42,14 @@ def _probe(model: Pipeline, windows: int) -> Tensor:
     return x * (model.amplitude or 100) / 4 * torch.logspace(-0.5, 0.7, windows)[:, None, None]
 
 
+def _free_axes(model: Pipeline) -> dict[int, str]:
+    return {0: "batch"} | ({1: "channels"} if model.preprocessor.own_channels else {})
+
+
 def _trace(model: Pipeline) -> torch.export.ExportedProgram:
-    shapes = ({0: torch.export.Dim.DYNAMIC},)
-    return torch.export.export(model, (_probe(model, 3),), dynamic_shapes=shapes)
+    shapes = (dict.fromkeys(_free_axes(model), torch.export.Dim.DYNAMIC),)
+    probe = _probe(model, 3).repeat(1, len(shapes[0]), 1)  # an axis of size 1 would stay fixed
+    return torch.export.export(model, (probe,), dynamic_shapes=shapes)
 
 
 def _pt2(model: Pipeline) -> Exported:
@@ -66,7 +71,7 @@ def _onnx(model: Pipeline) -> Exported:
         _trace(model),
         input_names=["windows"],
         output_names=["probabilities"],
-        dynamic_shapes=({0: "batch"},),
+        dynamic_shapes=(_free_axes(model),),
         optimize=False,  # its rewriting takes minutes on a large graph
         verbose=False,
     )

@@ -4,22 +4,20 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from eegtorch.core.errors import listing, warn
 from eegtorch.core.precision import full_precision
 from eegtorch.core.progress import bar
 from eegtorch.evaluation.detection import Detection
 from eegtorch.features.filters import resampler
-from eegtorch.features.focus import Focus, History
+from eegtorch.features.focus import History
 from eegtorch.features.preprocessing import Read
 from eegtorch.inference.pipeline import Pipeline
 from eegtorch.io.events import Event
 from eegtorch.io.montage import Derivation, missing_channels
 
 _AMPLITUDE_FACTOR = 10  # more than seizures, montages and patients usually account for
-_SUSPECT = 0.5  # of the threshold; in windows above that, each channel is classified alone too
-_CARRIES = 0.9  # of the probability that an event's strongest channel has alone
+_CARRIES = 0.25  # of the share that an event's strongest channel has
 
 
 @dataclass(frozen=True)
@@ -51,12 +49,12 @@ class Scanner:
     detection: Detection
     done: int = 0  # windows
     parts: list[np.ndarray] = field(default_factory=list)  # rows of start, amplitude and p
-    alone: list[np.ndarray] = field(default_factory=list)  # rows of start and each channel's p
+    shares: list[np.ndarray] = field(default_factory=list)  # rows of each channel's part in p
 
     def __post_init__(self) -> None:
         model, source, names = self.model, self.derivation.source, self.derivation.names
         self.step = resampler(source.sfreq, model.sfreq)
-        self._history = History(model.extractor) if isinstance(model.extractor, Focus) else None
+        self._extract = model.shared if model.extractor is None else model.extractor.follow()
         renamed = (
             model.preprocessor.named and source.named and missing_channels(source, model.channels)
         )
@@ -88,42 +86,26 @@ class Scanner:
             if len(piece):
                 flat = (amplitude == 0).to(front.taps.device)
                 with full_precision(flat.device):
-                    p = self._classify(x.to(front.taps), flat, rows[piece, 0])
-                rows[piece, 2:] = p.cpu().double().numpy()
+                    p = model.decide(self._extract(x.to(front.taps)), flat).cpu().double().numpy()
+                rows[piece, 2:] = p
+                if isinstance(self._extract, History):
+                    shares = self._extract.shares.cpu().float().numpy()
+                    self.shares.append(shares * p[:, -1:].astype(np.float32))
         self.done += len(starts)
         if len(rows := rows[~np.isnan(rows[:, 1])]):
             self.parts.append(rows)
         return rows
 
-    def _classify(self, x: Tensor, flat: Tensor, start_s: np.ndarray) -> Tensor:
-        model, history = self.model, self._history
-        if history is None:
-            return model.decide(model.shared(x), flat)
-        each, alive = history.each(x)
-        p = model.decide(history.focus.pooled(each, alive), flat)
-        suspects = (p[:, -1] > _SUSPECT * self.detection.threshold).cpu()
-        if suspects.any():
-            index = suspects.nonzero()[:, 0].to(x.device)
-            each, alive = each[index].flatten(0, 1)[:, None], alive[index].view(-1, 1)
-            alone = model.decide(history.focus.pooled(each, alive), ~alive[:, 0])[:, -1]
-            values = alone.view(len(index), -1).cpu().float().numpy()
-            self.alone.append(np.column_stack([start_s[suspects.numpy()], values]))
-        return p
-
-    def _attributed(self, events: list[Event], window_s: float) -> list[Event]:
-        """With the channels that, taken alone, look most like a seizure during each."""
-        if not self.alone:
+    def _attributed(self, events: list[Event], centres: np.ndarray) -> list[Event]:
+        """With the channels that the model dwelt on during each."""
+        if not (self.shares and events):
             return events
-        rows, names, named = np.concatenate(self.alone), self.derivation.names, []
-        centres, reach = rows[:, 0] + window_s / 2, self.detection.smoothing / 2
+        self.shares = [np.concatenate(self.shares)]
+        named = []
         for event in events:
-            during = rows[slice(*centres.searchsorted([event.onset - reach, event.end + reach]))]
-            score = during[:, 1:].sum(0).round(3)
-            least = _CARRIES * score.max() if len(during) else np.inf
-            order = np.argsort(-score, kind="stable")
-            named.append(
-                replace(event, channels=tuple(names[i] for i in order if score[i] >= least))
-            )
+            share = self.shares[0][slice(*centres.searchsorted([event.onset, event.end]))].sum(0)
+            order = np.argsort(-share, kind="stable")[: (share > _CARRIES * share.max()).sum()]
+            named.append(replace(event, channels=tuple(self.derivation.names[i] for i in order)))
         return named
 
     def _rows(self) -> np.ndarray:
@@ -133,7 +115,9 @@ class Scanner:
         rows, model = self._rows(), self.model
         start, p = rows[:, 0], rows[:, 2:].astype(np.float32)
         sizes = model.window / self.step.sfreq, model.stride / self.step.sfreq
-        events = self._attributed(self.detection.events(start, p[:, -1], *sizes), sizes[0])
+        events = self._attributed(
+            self.detection.events(start, p[:, -1], *sizes), start + sizes[0] / 2
+        )
         return Prediction(
             model.classes, start, p, events, samples / self.derivation.source.sfreq, *sizes
         )
@@ -154,7 +138,7 @@ class Scanner:
             warn(f"{name}: {flat:,} of {self.done:,} windows are flat, and count as no seizure.")
         if len(amplitude) > flat and model.amplitude:
             size = float(np.median(amplitude[amplitude > 0]))
-            factor = _AMPLITUDE_FACTOR ** (2 if self._history else 1)  # focus goes by changes
+            factor = _AMPLITUDE_FACTOR ** (2 if self.shares else 1)  # focus goes by changes
             if not 1 / factor < size / model.amplitude < factor:
                 warn(
                     f"{name}: the amplitude is {size:.3g} µV peak to peak, where the model was "

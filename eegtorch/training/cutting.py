@@ -39,6 +39,7 @@ class _Piece(NamedTuple):
     start: np.ndarray
     start_s: np.ndarray
     seconds: float  # of the recording in one window
+    drowned: np.ndarray | bool = False  # in artefacts, so that only background is learnt from it
 
 
 class Cutter:
@@ -78,10 +79,11 @@ class Cutter:
             passes += [self._replay(rng, derivation, grid, *each) for each in numbered]
         for pieces in passes:
             yield None
-            for x, amplitude, position, copy, start, start_s, seconds in pieces:
+            for x, amplitude, position, copy, start, start_s, seconds, drowned in pieces:
                 label, borderline = self.windowing.label(start_s, seconds, events)
                 if entry.label is not None:
                     label = np.full(len(x), self.corpus.classes.index(entry.label))
+                borderline |= drowned & (label > 0)
                 place = (np.full(len(x), index), position, copy, start, start_s)
                 windows = Windows(*place, label.astype(np.int64), borderline, amplitude)
                 whole = ~np.isnan(amplitude)
@@ -121,5 +123,5 @@ class Cutter:
             position = np.rint(starts[rows] * replay.speed / self.stride).astype(int)
             position = np.minimum(position, len(grid) - 1)
             place = (position, np.full(len(rows), copy), grid[position], starts[rows] / rate)
-            x = disturb(rng, x, self.stride, front.sfreq)
-            yield _Piece(x, cut.amplitude.numpy(), *place, front.window / rate)
+            x, drowned = disturb(rng, x, self.stride, front.sfreq)
+            yield _Piece(x, cut.amplitude.numpy(), *place, front.window / rate, drowned)

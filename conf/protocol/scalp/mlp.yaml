@@ -1,8 +1,8 @@
 # @package model
-hidden: [48]
+hidden: [64, 32]
 activation: silu
-dropout: 0.2
-epochs: 8
+dropout: 0.15
+epochs: 20
 patience: null
-batch_size: 512
+batch_size: 1024
 anneal: true
