@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import pytorch_lightning as pl
 import torch
-from helpers import TINY, blobs, probabilities
+from helpers import TINY, blobs, noise, probabilities
 from imitation import DEVICE, imitating
 from pytorch_lightning.accelerators import CPUAccelerator
 from pytorch_lightning.plugins import MixedPrecision
@@ -119,6 +119,18 @@ def test_stored_models_predict_with_no_float64(imitation):
     for path in STORED.glob("v1/*.ckpt"):
         expected = json.loads(path.with_suffix(".json").read_text())["probabilities"]
         np.testing.assert_allclose(eegtorch.load(path).to(DEVICE)(x).cpu(), expected, atol=1e-3)
+
+
+@both
+@pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16, torch.float32])
+def test_predict_and_stream_take_any_tensor(imitation, dtype):
+    x = torch.tensor(noise(3, 1024)).to(dtype)
+    expected = eegtorch.predict("scalp", x.float().numpy(), 64).probabilities
+    model, there = eegtorch.load("scalp").to(DEVICE), x.to(DEVICE).requires_grad_()
+    stream = eegtorch.Stream(model, 64, ["C3", "Cz", "C4"])
+    stream.push(there)
+    for result in (eegtorch.predict(model, there, 64), stream.finish()):
+        np.testing.assert_allclose(result.probabilities, expected, atol=1e-4)
 
 
 @pytest.fixture

@@ -7,9 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
-from helpers import ROOT, TINY, noise, rows
+from helpers import ROOT, TINY, noise, rows, write_edf
 
 import eegtorch
 from eegtorch.sweeps.config import compose
@@ -54,8 +53,7 @@ def run_line(cli, line):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_a_pages_commands_run_and_its_links_hold(page, cli):
     for i in range(8):
-        (folder := Path("my_eeg", ["normal", "seizure"][i % 2])).mkdir(parents=True, exist_ok=True)
-        np.save(folder / f"{i}.npy", noise(1024, seed=i))
+        write_edf(f"my_eeg/{['normal', 'seizure'][i % 2]}/{i}.edf", [("Cz", noise(1024, seed=i))])
     text, names = page.read_text(encoding="utf-8"), {"__name__": "example"}
     for language, block in re.findall(r"(?s)```(\w+)\n(.*?)```", text):
         if language == "python":

@@ -73,6 +73,14 @@ def test_a_network_as_an_estimator():
     assert classifier.fit(X, Y == "seizure").score(X, Y == "seizure") > 0.9
 
 
+def test_learnable_filters_predict_and_objects_are_refused():
+    classifier = EEGClassifier("mlp", "learnable", overrides=QUICK).fit(X, Y)
+    expected = classifier.model_(torch.tensor(X))
+    np.testing.assert_allclose(classifier.predict_proba(X), expected, atol=1e-5)
+    with pytest.raises(InputError, match="features takes a config's name"):
+        EEGClassifier(features=WaveletFeatures()).fit(X, Y)
+
+
 def test_the_transformer_names_its_features():
     layer = WaveletFeatures("db2", 2, ["std"])
     transformer = FeatureTransformer(layer).fit(X)

@@ -7,7 +7,6 @@ import torch
 from helpers import configured
 from sklearn.decomposition import PCA
 from statsmodels.regression.linear_model import burg as reference_burg
-from torch._subclasses import FakeTensorMode
 
 from eegtorch import InputError
 from eegtorch.features.extractor import Extractor
@@ -26,7 +25,7 @@ def layer(request):
 def test_a_feature_set_names_its_columns_and_treats_windows_alone(layer):
     x = 30 * torch.randn(3, 2, 401, dtype=torch.float64)
     found = layer(x)
-    assert found.shape == (3, 2, len(set(layer.feature_names)))
+    assert found.shape == (3, 2, len(set(Extractor(layer).names(["Cz"], 401))))
     torch.testing.assert_close(layer(x[1, 1]), found[1, 1])
     examples = {"a": x[0, 0].float(), "b": x[1, 0].float()}
     with torch.no_grad():
@@ -53,12 +52,6 @@ def test_a_feature_set_stays_on_its_device(layer):
     x = torch.empty(4, 2, 256, device="meta", requires_grad=True)
     layer.to("meta")(x).sum().backward()
     assert x.grad.device.type == "meta"
-
-
-def test_wavelets_run_on_fake_cuda_tensors():
-    layer = configured("features", "subasi")
-    with FakeTensorMode(allow_non_fake_inputs=True):
-        assert layer(torch.empty(4, 2, 256, device="cuda")).device.type == "cuda"
 
 
 def test_statistics_against_scipy():

@@ -87,6 +87,7 @@ def test_a_constant_keeps_all_of_float64():
     assert torch.equal(constant(values.float()), values.float())
 
 
+@pytest.mark.filterwarnings("ignore:.*TF32")  # torch 2.9 warns of the switches that users set
 def test_a_users_layer_runs_without_tf32_and_the_callers_settings_return():
     switches = torch.backends.cudnn.conv, torch.backends.cuda.matmul, torch.backends.mkldnn.matmul
 

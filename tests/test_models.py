@@ -125,7 +125,7 @@ def test_ols_picks_the_centres_of_a_brute_force_search():
 
     def error(columns):
         design = np.column_stack([np.ones(len(x)), responses[:, columns]])
-        return np.linalg.lstsq(design, y.double().numpy())[1][0]
+        return np.linalg.lstsq(design, y.double().numpy(), rcond=None)[1][0]
 
     chosen = []
     for _ in range(3):

@@ -99,7 +99,7 @@ def test_predict_imports_no_training_code(detector, recordings):
 
 
 @pytest.mark.figures
-def test_the_wheel_trains_in_an_unrelated_folder():
+def test_the_wheel_trains_and_predicts_in_an_unrelated_folder(recordings):
     python("-m", "build", "--wheel", "--no-isolation", "--outdir", "dist", ROOT)
     python(
         "-m",
@@ -116,3 +116,6 @@ def test_the_wheel_trains_in_an_unrelated_folder():
     assert "Report:" in python(
         "site/bin/eegtorch", "train", *TINY, "features=burg", "model.epochs=2", env=environment
     )
+    edf = recordings / "simulated_01.edf"
+    found = python("site/bin/eegtorch", "predict", "scalp", edf, "--out", "out", env=environment)
+    assert "seizure(s)" in found

@@ -22,7 +22,6 @@ from eegtorch.io.recording import from_array
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
 
-TRAINING = ("init=scalp",)
 QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
 
 
@@ -135,7 +134,7 @@ def test_from_a_review_to_a_trained_model(page, cli, train, detector, recordings
     scores = json.loads(cli("score", "reviewed", "found", "--json").out)["event"]
     assert (scores["sensitivity"], scores["precision"]) == (1, pytest.approx(2 / 3))
     Path("reviewed/manifest.csv").write_text(page.text_content("#manifest"))
-    train(*TRAINING, "data=manifest", "data.path=reviewed/manifest.csv", "split=none")
+    train("init=scalp", "data=manifest", "data.path=reviewed/manifest.csv", "split=none")
     assert eegtorch.predict("run", "night.edf").events
 
     shutil.copy(table, "found")

@@ -176,8 +176,9 @@ def test_a_stream_equals_predict_within_its_delay(shipped, monkeypatch):
 
 def test_the_name_scalp(cli, detector):
     assert SHIPPED.stat().st_size < 10**6
-    write_edf("scalp/x.edf", list(zip(NAMES, eeg(), strict=True)))
-    cli("predict", "scalp", "scalp", "--out", "out")  # a folder of recordings is no model
+    write_edf("scalp/x.edf", [*zip(NAMES, eeg(), strict=True), ("ECG", eeg()[0])])
+    errors = cli("predict", "scalp", "scalp", "--out", "out").err  # that folder is no model
+    assert "left out ECG" in errors
     assert set(rows("out/x_events.tsv", "\t")[0]["channels"].split(",")) == {"F7", "T7"}
     shutil.copy(detector, "scalp")
     assert eegtorch.load("scalp").stride == 64

@@ -47,12 +47,15 @@ def _predict_file(
     outputs.claim()
     try:
         with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
-            scanner = scan(
-                model, open_recording(file, read_options(options)), options.channels, detection
-            )
+            recording = open_recording(file, read_options(options))
+            scanner = scan(model, recording, options.channels, detection)
     finally:
         for remark in (remarks := [str(warning.message) for warning in caught]):
             warn(remark)
+    if model.preprocessor.any_channels and not options.channels and recording.left_out:
+        unused = (f"{listing(names, 6)} ({why})" for why, names in recording.left_out.items())
+        remarks.append(f"{file}: left out {'; '.join(unused)}.")
+        note(remarks[-1])
     events = outputs.write(scanner, remarks).events
     mark = " (SIMULATED)" * (model.simulated or scanner.derivation.source.simulated)
     print(f"{file}: {len(events)} seizure(s){mark}. Report: {outputs.report}")

@@ -149,7 +149,8 @@ class Runner:
         self, model: Classifier, ours: list[Callback], logger: Logger | None, folder: Path
     ) -> Trainer:
         compute, theirs = self.compute, self.make_callbacks()
-        spawn = "ddp_spawn_find_unused_parameters_true"  # as anyone's network may have some
+        # Anyone's network of signals may have parameters that it does not use.
+        spawn = "ddp_spawn" + "_find_unused_parameters_true" * model.takes_signals
         arguments: dict[str, Any] = {
             "accelerator": compute.chosen.kind,
             "devices": compute.chosen.indices or compute.devices,

@@ -145,7 +145,8 @@ def tabulate(
     blueprint, cache = describe(extractor), Cache("features")
     code = [_code_digest(), source_digests(outside_classes(blueprint))]
     trained = preprocessor and [preprocessor.arguments, _state_digest(extractor)]
-    key = fingerprint([corpus.digest, corpus.classes, cutting, blueprint, code, trained])[:32]
+    data = [corpus.digest, corpus.classes, corpus.left_out, dict(corpus.ignored)]
+    key = fingerprint([data, cutting, blueprint, code, trained])[:32]
     with cache.entry(key, "computing the same features") as lease:
         try:
             table = _read(corpus, extractor, lease.folder)

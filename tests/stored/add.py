@@ -28,6 +28,8 @@ EXTRAS = {
     "rbf": "features=music features.points=32 model.centres=4",
     "rbf_grad": "features=scattering features.octaves=2",
     "svm": "features=signal preprocess.normalise=zscore",
+    "scalp": "model=mlp experiment=scalp model.hidden=4 model.epochs=2 ensemble.members=2 "
+    "preprocess.sfreq=null augment.replay=null events.false_alarms_per_day=null",
 }
 folder = Path(__file__).parent / f"v{FORMAT_VERSION}"
 folder.mkdir(exist_ok=True)
@@ -35,12 +37,11 @@ if not (folder / "windows.npy").exists():
     signals = [entry.open().data[:, :256] for entry in simulated(3, 4, seed=1).entries]
     np.save(folder / "windows.npy", np.stack(signals))
 
-for model in options("model"):
+for model in dict.fromkeys([*options("model"), *EXTRAS]):
     if (target := folder / f"{model}.ckpt").exists():
         continue
-    overrides = (
-        f"model={model} data.recordings=8 data.seconds=6 data.window=256 {EXTRAS.get(model, '')}"
-    )
+    chosen = f"model={model} " * (model in options("model"))
+    overrides = f"{chosen}data.recordings=8 data.seconds=6 data.window=256 {EXTRAS.get(model, '')}"
     with tempfile.TemporaryDirectory() as run:
         assert main(["train", *overrides.split(), f"hydra.run.dir={run}"]) == 0
         shutil.copy(Path(run, "model.ckpt"), target)
