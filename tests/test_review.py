@@ -135,7 +135,10 @@ def test_from_a_review_to_a_trained_model(page, cli, train, detector, recordings
     assert (scores["sensitivity"], scores["precision"]) == (1, pytest.approx(2 / 3))
     Path("reviewed/manifest.csv").write_text(page.text_content("#manifest"))
     train("init=scalp", "data=manifest", "data.path=reviewed/manifest.csv", "split=none")
-    assert eegtorch.predict("run", "night.edf").events
+    # The three seizures are the same samples, and one is now background, so each is in doubt.
+    before, after = (eegtorch.predict(m, "night.edf", threshold=0.5) for m in ("scalp", "run"))
+    assert len(after.events) == 3
+    assert after.events[0].confidence < before.events[0].confidence
 
     shutil.copy(table, "found")
     error = cli("predict", detector, "night.edf", "--out", "found", status=1).err

@@ -32,6 +32,14 @@ def test_a_launcher_gives_the_serial_numbers(cli, launcher):
     assert results("spread") == results("serial")
 
 
+def test_local_jobs_follow_the_working_folder(cli, monkeypatch):
+    for name in ("first", "second"):
+        (folder := Path(name)).mkdir()
+        monkeypatch.chdir(folder)
+        cli(*SWEEP, "seed=0,1", "cluster=local", "cluster.jobs=2", "hydra.sweep.dir=sweep")
+        assert len(list(Path("sweep").rglob("metrics.json"))) == 2
+
+
 def test_two_process_ddp_in_a_local_job_equals_one_process(cli, monkeypatch):
     monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo0" if sys.platform == "darwin" else "lo")
     command = (*SWEEP, "model=network", "model.batch_size=20", "trainer.checkpoint_seconds=0")

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from traceback import format_exc
 from typing import Any, ClassVar
@@ -15,6 +16,7 @@ import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.experimental.callback import Callback
 from hydra.types import RunMode
+from joblib.externals.loky import get_reusable_executor
 from omegaconf import DictConfig
 
 from eegtorch.core.errors import InputError, describe, note, plain_warnings, warn
@@ -133,6 +135,12 @@ def _command_line(arguments: Sequence[str]) -> Iterator[None]:
         sys.argv = saved
 
 
+@lru_cache(maxsize=1)
+def work_in(folder: Path) -> None:
+    """joblib keeps its workers, each in the folder where it began, so a new folder ends them."""
+    get_reusable_executor().shutdown()
+
+
 def launch(arguments: Sequence[str]) -> tuple[Path | None, bool]:
     """Run a command line of Hydra's. Returns a sweep's folder, and whether every job succeeded."""
     sweep = bool({"-m", "--multirun"} & set(arguments))
@@ -143,6 +151,8 @@ def launch(arguments: Sequence[str]) -> tuple[Path | None, bool]:
         warn("cluster and study apply to sweeps only. Add -m.")
     # argparse takes no flag between two overrides, and Hydra's flags with no value can move.
     arguments.sort(key=lambda argument: argument not in ("-m", "--multirun"))
+    if sweep:
+        work_in(Path.cwd())
     SweepWatcher.folders.clear()
     _announced.clear()
     succeeded = True

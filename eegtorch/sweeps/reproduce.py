@@ -1,7 +1,6 @@
 """Runs the papers' rows, and sets our figures beside the published ones."""
 
 import math
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,7 +12,7 @@ from eegtorch.core.errors import note, unknown
 from eegtorch.evaluation import tables
 from eegtorch.sweeps.build import make_plan
 from eegtorch.sweeps.config import compose, folder_name, identify, prepare, with_seed
-from eegtorch.sweeps.launch import attempt, launch
+from eegtorch.sweeps.launch import attempt, launch, work_in
 from eegtorch.sweeps.papers import APART, PAPERS, STUDY, VOTE, Result
 from eegtorch.sweeps.summarize import lookup, over_seeds, summarize
 from eegtorch.training.runs import Identity, RunFolder, key_of
@@ -22,9 +21,8 @@ _APART = "split.by=recording"
 _MOST_WORKERS, _WORTH_A_WORKER = 8, 6  # each takes a gigabyte, and the time of some runs to start
 
 
-def _attempt(here: Path, folder: Path, identity: Identity, number: int) -> bool:
-    """Jobs take the GPUs in turn. A worker may be left from a call in another folder."""
-    os.chdir(here)
+def _attempt(folder: Path, identity: Identity, number: int) -> bool:
+    """Jobs take the GPUs in turn."""
     trainer = {"first_gpu": number} | identity.config["trainer"]
     return attempt(
         replace(identity, config=identity.config | {"trainer": trainer}), RunFolder(folder)
@@ -83,8 +81,8 @@ class Reproduction:
         left = sum(not RunFolder(path).finished for path in jobs)
         workers = self.jobs or max(min(cpu_count(), _MOST_WORKERS, left // _WORTH_A_WORKER), 1)
         note(f"{len(jobs)} runs, {workers} at a time")
-        here = Path.cwd()
-        calls = (delayed(_attempt)(here, *job, number) for number, job in enumerate(jobs.items()))
+        work_in(Path.cwd())
+        calls = (delayed(_attempt)(*job, number) for number, job in enumerate(jobs.items()))
         outcomes = Parallel(workers, batch_size=1)(calls)
         return all(outcomes)
 
