@@ -12,12 +12,13 @@ import torch
 from eegtorch import InputError, WaveletFeatures
 from eegtorch.core.precision import Constant
 from eegtorch.features.base import Features, Joined
+from eegtorch.features.rhythms import RhythmFeatures
 from eegtorch.features.scattering import Scattering, StationaryFeatures
 from eegtorch.features.signal import Entropies, SignalFeatures
 from eegtorch.features.spectra import Burg, Music, Periodogram, Reflections
 
 KINDS = [WaveletFeatures, StationaryFeatures, Scattering, Periodogram, Burg, Music, Reflections]
-KINDS += [SignalFeatures, Entropies, Joined]
+KINDS += [SignalFeatures, Entropies, RhythmFeatures, Joined]
 
 
 @pytest.fixture(params=KINDS)
@@ -42,6 +43,11 @@ def test_a_layer_copies_and_holds_no_float64(layer):
     for twin in (copy.deepcopy(layer), pickle.loads(pickle.dumps(layer))):
         assert torch.equal(twin(x), expected)
     assert all(held.dtype == torch.float32 for held in (*layer.buffers(), *layer.parameters()))
+
+
+def test_a_signal_that_dies_away_gives_finite_features(layer):
+    sizes = torch.logspace(-46, 6, 53, dtype=torch.float64)[:, None]
+    assert layer((sizes * torch.randn(53, 200)).float()).isfinite().all()
 
 
 def test_a_layer_takes_arrays_and_ignores_half_precision(layer):

@@ -120,7 +120,7 @@ class RhythmFeatures(Features):
             steepness[..., : x.shape[-1] // _BLOCK * _BLOCK].unflatten(-1, (-1, _BLOCK)).mean(-1)
         )
         size = blocks.mean(-1, keepdim=True)
-        unit = 1 / size.masked_fill(size == 0, 1)
+        unit = 1 / size.masked_fill(size < torch.finfo(x.dtype).tiny, 1)  # or it would overflow
         blocks, slope = (blocks * unit + 0.01).log(), slope * unit
         squares = slope * slope
         variance = squares.mean(-1, keepdim=True) + _FLOOR

@@ -97,7 +97,8 @@ def export(model: Pipeline, path: Path) -> float:
     finally:
         logging.disable(logging.NOTSET)
     probes = _probe(model, 1), _probe(model, 16)
-    difference = max(float((graph(x) - model(x)).abs().max()) for x in probes)
+    with torch.no_grad():
+        difference = max(float((graph(x) - model(x)).abs().max()) for x in probes)
     if not difference <= TOLERANCE:
         warn(f"The exported probabilities differ from the model's by up to {difference:.2g}.")
     with atomic(path) as partial:
