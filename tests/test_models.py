@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import torch
 from helpers import blobs, configured, fit
-from sklearn import kernel_ridge, linear_model, svm
+from sklearn import kernel_ridge, svm
+from statsmodels.discrete.discrete_model import MNLogit
 
 from eegtorch import InputError
 from eegtorch.inference import checkpoint
@@ -79,13 +80,11 @@ def test_em_recovers_two_regimes_that_one_linear_expert_cannot():
 
 
 @pytest.mark.parametrize("classes", [2, 3])
-def test_logistic_regression_against_scikit_learn(classes):
+def test_logistic_regression_against_statsmodels(classes):
     x, y = blobs(classes, distance=1.5)
-    reference = linear_model.LogisticRegression(C=1e12, tol=1e-8, max_iter=1000).fit(
-        x.numpy(), y.numpy()
-    )
+    reference = MNLogit(y.numpy(), np.c_[np.ones(len(x)), x.numpy()]).fit(disp=False)
     found = fit(LogisticRegression(), x, y)(x).detach()
-    np.testing.assert_allclose(found, reference.predict_proba(x.numpy()), atol=2e-3)
+    np.testing.assert_allclose(found, reference.predict(), atol=2e-3)
 
 
 def test_adatron_against_scikit_learn():

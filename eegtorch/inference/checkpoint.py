@@ -47,7 +47,7 @@ def write_tensors(path: Path, content: dict[str, Any]) -> None:
     buffer = io.BytesIO()  # torch would report a full disk as an obscure RuntimeError
     torch.save(content, buffer)
     with atomic(path) as partial:
-        partial.write_bytes(buffer.getbuffer())
+        partial.write_bytes(buffer.getvalue())
 
 
 def read_tensors(path: Path) -> Any:
