@@ -94,3 +94,21 @@ def test_damaged_signal_tables(seed):
 @pytest.mark.parametrize("seed", range(len(ANNOTATIONS)))
 def test_damaged_annotation_files(seed):
     assert 0 < outcomes(ANNOTATIONS[seed], seed, annotations) < ROUNDS
+
+
+@pytest.mark.parametrize("seed", range(len(SIGNALS)))
+def test_a_table_parsed_in_pieces_gives_the_same_samples_or_error(seed, monkeypatch):
+    def outcome(piece_bytes):
+        monkeypatch.setattr("eegtorch.io.grid._PIECE_BYTES", piece_bytes)
+        try:
+            with warnings.catch_warnings(action="ignore", category=InputWarning):
+                return read("x.txt", 100).data.tobytes()
+        except InputError as error:
+            return str(error)
+
+    rng, lines = random.Random(seed), SIGNALS[seed].split("\n")
+    surplus = lines[9] + re.search(r"[; ]|, ?", lines[9])[0].join(["", *"1234"])
+    texts = ["\n".join([*lines[:at], surplus, *lines[at:]]).encode() for at in range(30, 38)]
+    for text in (*texts, *(damaged(SIGNALS[seed], rng) for _ in range(15))):
+        Path("x.txt").write_bytes(text)
+        assert outcome(rng.choice([100, 250])) == outcome(2**22)

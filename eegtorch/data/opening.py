@@ -13,6 +13,7 @@ from typing import IO, Any, TypeVar
 from warnings import catch_warnings
 
 import numpy as np
+from joblib import cpu_count
 
 from eegtorch.core.progress import bar
 from eegtorch.core.storage import cache_folder
@@ -32,9 +33,8 @@ def in_parallel(title: str, work: Callable[[A], B], items: Sequence[A]) -> list[
         with gathered() as remarks:
             return work(item), remarks
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     # Libraries swap the process's warning filters, and threads may restore each other's.
-    with catch_warnings(), ThreadPoolExecutor(cores) as pool:
+    with catch_warnings(), ThreadPoolExecutor(cpu_count()) as pool:
         try:
             done = list(bar(title, pool.map(job, items), len(items)))
         finally:

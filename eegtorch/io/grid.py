@@ -2,10 +2,15 @@
 
 import functools
 import io
+import itertools
+import math
 import re
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
+from joblib import cpu_count
 
 from eegtorch.core.errors import InputError
 from eegtorch.io import dialect as dialects
@@ -15,7 +20,7 @@ from eegtorch.io.recording import MAX_CHANNELS, ReadOptions, option
 from eegtorch.io.remarks import remark
 
 _LIKE_A_NUMBER = re.compile(r"\W*\d[\W\deE]*")
-_CHUNK_CELLS = 2**19
+_PIECE_BYTES, _MOST_THREADS = 2**22, 4
 WRAPPED = (
     "If this is one channel, written several samples a line, "
     f"say so with {option('layout', 'wrapped')}."
@@ -96,34 +101,48 @@ class _Body:
             f"where other rows have {self.dialect.width}. {advice}"
         )
 
+    def _pieces(self, threads: int) -> Iterator[slice]:
+        """Whole lines. Each piece but the first starts with the last line of the one before,
+        since pandas would take the surplus cells of a first line for an index."""
+        raw, size = self.raw, len(self.raw) - self.start
+        count = threads * math.ceil(size / _PIECE_BYTES / threads)
+        start = stop = self.start
+        while stop < len(raw):
+            stop = raw.find(b"\n", stop + max(size // count, _PIECE_BYTES // 8)) + 1 or len(raw)
+            yield slice(start, stop)
+            start = raw.rfind(b"\n", 0, stop - 1) + 1
+
     def parse(self, width: int, mark: str) -> list[np.ndarray]:
         """One row for each line. A spare column catches the cells that are too many."""
         import pandas as pd
 
         # Skipping spaces costs half as much again, and only quotes and empty cells need it.
         padded = bool(re.search(rb'[,;|\t] +[",;|\t\nNn]', self.text[: 2**14]))
-        (file := io.BytesIO(self.raw)).seek(self.start)
-        parts: list[list[np.ndarray]] = [[] for _ in range(width + 1)]
-        try:
-            with pd.read_csv(
-                file,
+
+        def columns(number: int, piece: slice) -> list[np.ndarray]:
+            frame = pd.read_csv(
+                io.BytesIO(self.raw[piece]),
                 sep=self.dialect.delimiter or r"\s+",
                 names=range(width + 1),
                 decimal=mark,
                 skipinitialspace=padded,
                 skip_blank_lines=False,
                 low_memory=False,
-                chunksize=max(4096, _CHUNK_CELLS // width),
-            ) as chunks:
-                for chunk in chunks:
-                    for part, (_, column) in zip(parts, chunk.items(), strict=True):
-                        is_number = column.dtype.kind in "iufb"
-                        part.append(column.to_numpy(np.float64 if is_number else object))
+            )
+            return [
+                column.to_numpy(np.float64 if column.dtype.kind in "iufb" else object)[number > 0 :]
+                for _, column in frame.items()
+            ]
+
+        threads = min(cpu_count(), _MOST_THREADS)
+        try:
+            with ThreadPoolExecutor(threads) as pool:
+                parts = list(pool.map(columns, itertools.count(), self._pieces(threads)))
         except (ValueError, OverflowError) as error:
             raise self._fault(width) from error
-        if sum(map(len, parts[0])) != self.count:
+        if sum(len(part[0]) for part in parts) != self.count:
             raise self._fault(width)
-        return [np.concatenate(part) for part in parts]
+        return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
     def _fault(self, width: int) -> InputError:
         for row, line in enumerate(self.lines):
