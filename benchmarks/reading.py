@@ -1,13 +1,11 @@
 """Reading a table of samples, against pandas.read_csv; and a corpus, on one core and on all.
 
-python benchmarks/reading.py [--cpu-time]
+python benchmarks/reading.py
 """
 
-import argparse
 import csv
 import functools
 import tempfile
-import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -65,12 +63,7 @@ def corpus(folder: Path, files: int = 24) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cpu-time", action="store_true", help="for a busy machine; no corpus")
-    if on_cpu := parser.parse_args().cpu_time:
-        time.perf_counter = time.process_time
     warnings.simplefilter("ignore", eegtorch.InputWarning)
     with tempfile.TemporaryDirectory() as scratch:
         single_files(Path(scratch))
-        if not on_cpu:
-            corpus(Path(scratch, "corpus"))
+        corpus(Path(scratch, "corpus"))

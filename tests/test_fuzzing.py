@@ -111,4 +111,4 @@ def test_a_table_parsed_in_pieces_gives_the_same_samples_or_error(seed, monkeypa
     texts = ["\n".join([*lines[:at], surplus, *lines[at:]]).encode() for at in range(30, 38)]
     for text in (*texts, *(damaged(SIGNALS[seed], rng) for _ in range(15))):
         Path("x.txt").write_bytes(text)
-        assert outcome(rng.choice([100, 250])) == outcome(2**22)
+        assert outcome(rng.choice([100, 250])) == outcome(2**24)

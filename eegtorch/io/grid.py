@@ -20,7 +20,7 @@ from eegtorch.io.recording import MAX_CHANNELS, ReadOptions, option
 from eegtorch.io.remarks import remark
 
 _LIKE_A_NUMBER = re.compile(r"\W*\d[\W\deE]*")
-_PIECE_BYTES, _MOST_THREADS = 2**22, 4
+_PIECE_BYTES, _MOST_THREADS = 2**24, 4
 WRAPPED = (
     "If this is one channel, written several samples a line, "
     f"say so with {option('layout', 'wrapped')}."
@@ -108,7 +108,7 @@ class _Body:
         count = threads * math.ceil(size / _PIECE_BYTES / threads)
         start = stop = self.start
         while stop < len(raw):
-            stop = raw.find(b"\n", stop + max(size // count, _PIECE_BYTES // 8)) + 1 or len(raw)
+            stop = raw.find(b"\n", stop + max(size // count, _PIECE_BYTES // 32)) + 1 or len(raw)
             yield slice(start, stop)
             start = raw.rfind(b"\n", 0, stop - 1) + 1
 
