@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
@@ -93,3 +94,9 @@ def detector(recordings, tmp_path_factory):
     filters = ["preprocess.highpass=1", "preprocess.notch=[25]"]
     assert main(["train", "experiment=detector", *data, *filters, f"hydra.run.dir={folder}"]) == 0
     return folder / "model.ckpt"
+
+
+def pytest_collection_finish():
+    """Spares the garbage collector the many objects that the libraries import."""
+    gc.freeze()
+    gc.set_threshold(20_000)
