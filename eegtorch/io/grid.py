@@ -10,7 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
-from joblib import cpu_count
 
 from eegtorch.core.errors import InputError
 from eegtorch.io import dialect as dialects
@@ -115,6 +114,7 @@ class _Body:
     def parse(self, width: int, mark: str) -> list[np.ndarray]:
         """One row for each line. A spare column catches the cells that are too many."""
         import pandas as pd
+        from joblib import cpu_count
 
         # Skipping spaces costs half as much again, and only quotes and empty cells need it.
         padded = bool(re.search(rb'[,;|\t] +[",;|\t\nNn]', self.text[: 2**14]))
