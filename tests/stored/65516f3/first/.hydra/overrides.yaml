@@ -1,0 +1,6 @@
+- data.recordings=8
+- data.seconds=12
+- figures=false
+- logger=none
+- model.hidden=4
+- model.epochs=3

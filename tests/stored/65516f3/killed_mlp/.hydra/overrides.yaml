@@ -1,0 +1,10 @@
+- data.recordings=8
+- data.seconds=12
+- figures=false
+- logger=none
+- model.hidden=4
+- model.epochs=6
+- model.anneal=true
+- ensemble=average
+- ensemble.members=2
+- trainer.checkpoint_seconds=0

@@ -1,0 +1,9 @@
+- data.recordings=8
+- data.seconds=12
+- figures=false
+- logger=none
+- model=moe
+- model.epochs=6
+- ensemble=average
+- ensemble.members=2
+- trainer.checkpoint_seconds=0

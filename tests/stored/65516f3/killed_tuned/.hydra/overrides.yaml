@@ -1,0 +1,7 @@
+- data.recordings=8
+- data.seconds=12
+- figures=false
+- logger=none
+- init=scalp
+- model.epochs=4
+- trainer.checkpoint_seconds=0

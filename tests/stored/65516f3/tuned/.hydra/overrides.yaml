@@ -1,0 +1,7 @@
+- data.recordings=8
+- data.seconds=12
+- figures=false
+- logger=none
+- init=first
+- model.epochs=2
+- seed=1

@@ -1,0 +1,6 @@
+- data.recordings=8
+- data.seconds=12
+- figures=false
+- logger=none
+- init=scalp
+- model.epochs=1
