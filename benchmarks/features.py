@@ -24,11 +24,11 @@ from timing import race
 from torch import Tensor
 
 from eegtorch import WaveletFeatures
+from eegtorch.config.build import make_plan
+from eegtorch.config.compose import compose, identify
+from eegtorch.config.groups import options
 from eegtorch.evaluation.tables import aligned
 from eegtorch.features.spectra import Burg, Music
-from eegtorch.sweeps.build import make_plan
-from eegtorch.sweeps.config import compose, identify
-from eegtorch.sweeps.groups import options
 
 SHAPES = [(1000, 2048), (487, 4097), (2873, 695), (8000, 256)]
 Row = list[str]

@@ -20,7 +20,7 @@ from eegtorch.core.storage import write_table
 from eegtorch.evaluation.alarms import count
 from eegtorch.evaluation.tables import aligned
 from eegtorch.inference.pipeline import Pipeline
-from eegtorch.io.annotations import read_annotations
+from eegtorch.io.annotations.reading import read_annotations
 from eegtorch.io.events import Event
 
 CLINICAL, FOLDS = ("siena", "chbmit", "awake"), 5

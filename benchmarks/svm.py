@@ -12,22 +12,25 @@ from pathlib import Path
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.svm import SVC
 
+from eegtorch.config.build import make_plan
+from eegtorch.config.compose import resolve
 from eegtorch.evaluation.tables import aligned, spread
-from eegtorch.sweeps.build import make_plan
-from eegtorch.sweeps.config import resolve
+from eegtorch.preparation.table import tabulate
 from eegtorch.training.fitting import FoldFitter, probabilities
 from eegtorch.training.folds import make_folds
-from eegtorch.training.loggers import Logbook
-from eegtorch.training.table import tabulate
+from eegtorch.training.loggers import LoggerFactory
 
 
 def main(seeds: int, folder: str) -> None:
     scores, converged = defaultdict(list), 0
     plan = make_plan(resolve(["experiment=kharat", "model=svm", "ensemble=single"]))
-    table, settings = tabulate(plan.load(), plan.cutting, plan.extractor), plan.recipe.make_model()
+    table, settings = (
+        tabulate(plan.load(), plan.window_spec, plan.extractor),
+        plan.recipe.make_model(),
+    )
     for seed in range(seeds):
         (fold,) = make_folds(table, plan.split, plan.recipe.sampling, seed)
-        fitter = FoldFitter(plan.recipe, plan.runner, table, fold, 0, Logbook(), Path(folder))
+        fitter = FoldFitter(plan.recipe, plan.runner, table, fold, 0, LoggerFactory(), Path(folder))
         model, (history,) = fitter.run()
         converged += history["adatron/largest_change"][-1] < settings.tolerance
         (x, y), (new, truth) = (table.examples(rows)[:] for rows in (fold.train, fold.test))

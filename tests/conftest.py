@@ -30,7 +30,7 @@ def _in_own_folder(tmp_path, monkeypatch):
 def _figures(request, monkeypatch):
     """Drawing takes most of a tiny run, so only tests marked 'figures' do it."""
     if not request.node.get_closest_marker("figures"):
-        monkeypatch.setattr("eegtorch.evaluation.figures.render", lambda exhibit: b"")
+        monkeypatch.setattr("eegtorch.evaluation.figures.render", lambda plot: b"")
 
 
 @pytest.fixture(scope="session")

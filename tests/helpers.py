@@ -7,12 +7,12 @@ import torch
 import yaml
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from eegtorch.data.module import Examples, WindowDataModule
-from eegtorch.sweeps.build import build
-from eegtorch.sweeps.config import resolve
+from eegtorch.config.build import build
+from eegtorch.config.compose import resolve
+from eegtorch.preparation.loading import Examples, WindowDataModule
 from eegtorch.training.callbacks import Seeding
-from eegtorch.training.compute import Compute
-from eegtorch.training.lightning import Runner, surroundings
+from eegtorch.training.lightning import Runner, lightning_environment
+from eegtorch.training.settings import TrainerSettings
 
 ROOT = Path(__file__).parents[1]
 TINY = ("data.recordings=8", "data.seconds=12")
@@ -50,9 +50,9 @@ def fit(model, x, y, seed=0):
     """Through Trainer.fit, as a run does, with no scaling and no validation data."""
     parts = {"train": Examples.of(x, y), "validation": Examples.of(x[:0], y[:0])}
     model.scaling = None
-    with surroundings(threads=1):
+    with lightning_environment(threads=1):
         data = WindowDataModule(parts, model.batch_size, seed)
-        Runner(Compute("cpu")).fit(model, data, model.epochs, [Seeding(seed)])
+        Runner(TrainerSettings("cpu")).fit(model, data, model.epochs, [Seeding(seed)])
     return model
 
 

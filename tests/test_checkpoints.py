@@ -10,8 +10,8 @@ import torch
 
 import eegtorch
 from eegtorch import InputError
-from eegtorch.sweeps.config import compose, run_name
-from eegtorch.sweeps.groups import options
+from eegtorch.config.compose import compose, run_name
+from eegtorch.config.groups import options
 
 STORED = Path(__file__).parent / "stored"
 

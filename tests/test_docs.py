@@ -11,7 +11,7 @@ import pytest
 from helpers import ROOT, TINY, noise, rows, write_edf
 
 import eegtorch
-from eegtorch.sweeps.config import compose
+from eegtorch.config.compose import compose
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ELSEWHERE = re.compile(

@@ -14,11 +14,11 @@ import eegtorch
 
 # Each layer may import those before it.
 LAYERS = ["core", "io", "evaluation", "data", "features", "networks", "models", "inference"]
-LAYERS += ["training", "sweeps", "api", "cli"]
+LAYERS += ["preparation", "training", "config", "sweeps", "api", "cli"]
 CONFINED = {
-    "hydra": {"sweeps"},
-    "omegaconf": {"sweeps"},
-    "pytorch_lightning": {"data", "models", "training", "api"},
+    "hydra": {"config", "sweeps"},
+    "omegaconf": {"config", "sweeps"},
+    "pytorch_lightning": {"models", "preparation", "training", "api"},
 }
 
 

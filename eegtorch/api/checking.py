@@ -13,19 +13,19 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from eegtorch.config.build import build
+from eegtorch.config.compose import resolve
+from eegtorch.config.groups import options
 from eegtorch.core.errors import describe
-from eegtorch.data.module import Examples, WindowDataModule
 from eegtorch.data.simulated import simulate
-from eegtorch.features.filters import torchaudio
+from eegtorch.features.numerics.filters import torchaudio
 from eegtorch.features.signal import SignalFeatures
 from eegtorch.io.events import Event
 from eegtorch.models.base import Classifier
-from eegtorch.sweeps.build import build
-from eegtorch.sweeps.config import resolve
-from eegtorch.sweeps.groups import options
+from eegtorch.preparation.loading import Examples, WindowDataModule
 from eegtorch.training.callbacks import Seeding
-from eegtorch.training.compute import Compute
-from eegtorch.training.lightning import Runner, surroundings
+from eegtorch.training.lightning import Runner, lightning_environment
+from eegtorch.training.settings import TrainerSettings
 
 VALUES, GRADIENTS, PROBABILITIES = 1e-3, 2e-2, 1e-2  # the most that each may differ
 _PACKAGES = ("torch", "torchaudio", "pytorch-lightning", "ptwt", "numpy", "numba", "hydra-core")
@@ -72,10 +72,10 @@ def _feature_differences(cpu: Outputs, other: Outputs) -> tuple[float, ...]:
     return float(values.max()), float((other[1] - cpu[1]).norm() / (cpu[1].norm() + 1e-20))
 
 
-def _fit(make: Callable[[], Classifier], x: Tensor, y: Tensor, compute: Compute) -> Outputs:
+def _fit(make: Callable[[], Classifier], x: Tensor, y: Tensor, compute: TrainerSettings) -> Outputs:
     model, examples = make(), Examples.of(x, y)
     model.features = None if model.takes_signals else SignalFeatures()
-    with surroundings(compute.threads):
+    with lightning_environment(compute.threads):
         data = WindowDataModule({"train": examples, "validation": examples}, 32)
         Runner(compute).fit(model, data, _EPOCHS, [Seeding(0)])
     with torch.no_grad():
@@ -112,7 +112,7 @@ def check_features(device: str) -> Iterator[Finding]:
         yield _compare(name, runs, _feature_differences, (VALUES, GRADIENTS))
 
 
-def check_models(compute: Compute) -> Iterator[Finding]:
+def check_models(compute: TrainerSettings) -> Iterator[Finding]:
     """The mean difference of the probabilities, after a few epochs from the same start."""
     x, y = _windows(64)
 
@@ -122,7 +122,7 @@ def check_models(compute: Compute) -> Iterator[Finding]:
     for name in options("model"):
         make = partial(build, resolve([f"model={name}"])["model"])
         runs: list[Callable[[], Outputs]] = [
-            partial(_fit, make, x, y, c) for c in (Compute("cpu"), compute)
+            partial(_fit, make, x, y, c) for c in (TrainerSettings("cpu"), compute)
         ]
         yield _compare(name, runs, difference, (PROBABILITIES,))
 

@@ -6,14 +6,14 @@ from typing import Any, Literal
 import numpy as np
 from torch.utils.data import DataLoader
 
+from eegtorch.config.build import make_plan
+from eegtorch.config.compose import as_overrides, resolve
 from eegtorch.core.errors import InputError, unknown, warn
 from eegtorch.core.settings import Count, Natural, checked
-from eegtorch.data.module import Batch, WindowDataModule
 from eegtorch.evaluation.tables import LEAKS
-from eegtorch.sweeps.build import make_plan
-from eegtorch.sweeps.config import as_overrides, resolve
+from eegtorch.preparation.loading import Batch, WindowDataModule
+from eegtorch.preparation.table import FeatureTable, tabulate
 from eegtorch.training.folds import make_folds
-from eegtorch.training.table import Table, tabulate
 
 
 class DataModule(WindowDataModule):
@@ -50,8 +50,8 @@ class DataModule(WindowDataModule):
         self.fold = self._plan.split.fold or 0 if fold is None else fold
 
     @cached_property
-    def _table(self) -> Table:
-        return tabulate(self._plan.load(), self._plan.cutting, self._plan.extractor)
+    def _table(self) -> FeatureTable:
+        return tabulate(self._plan.load(), self._plan.window_spec, self._plan.extractor)
 
     def __getstate__(self) -> dict[str, Any]:
         """Another process finds the table in the cache."""

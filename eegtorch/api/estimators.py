@@ -16,20 +16,20 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d
 
 from eegtorch.api.arrays import Signals, signals
+from eegtorch.config.build import make_extractor, make_plan
+from eegtorch.config.compose import as_overrides, resolve
 from eegtorch.core.errors import InputError
-from eegtorch.data.augment import Augmentation
 from eegtorch.data.corpus import Corpus, Entry
 from eegtorch.data.splits import Everything
 from eegtorch.features.base import Features
 from eegtorch.features.extractor import Extractor
 from eegtorch.io.recording import from_array
-from eegtorch.sweeps.build import make_extractor, make_plan
-from eegtorch.sweeps.config import as_overrides, resolve
-from eegtorch.training import table
-from eegtorch.training.cutting import Cutting
+from eegtorch.preparation import table
+from eegtorch.preparation.augment import Augmentation
+from eegtorch.preparation.windows import WindowSpec
 from eegtorch.training.fitting import FoldFitter, probabilities
 from eegtorch.training.folds import make_folds
-from eegtorch.training.loggers import Logbook
+from eegtorch.training.loggers import LoggerFactory
 from eegtorch.training.runs import key_of
 from eegtorch.training.starting import started
 
@@ -57,10 +57,10 @@ def _corpus(
     return Corpus("X", [entry(i) for i in range(len(x.values))], classes)
 
 
-def _in_hertz_or_seconds(cutting: Cutting) -> bool:
-    front = cutting.preprocessing
-    filters = (front.sfreq, front.highpass, front.lowpass, front.notch)
-    return any(filters) or str(cutting.windowing.window).endswith("s")
+def _in_hertz_or_seconds(window_spec: WindowSpec) -> bool:
+    preprocessor = window_spec.preprocessing
+    filters = (preprocessor.sfreq, preprocessor.highpass, preprocessor.lowpass, preprocessor.notch)
+    return any(filters) or str(window_spec.windowing.window).endswith("s")
 
 
 class EEGClassifier(ClassifierMixin, BaseEstimator):
@@ -121,8 +121,10 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         chosen = [f"{group}={name}" for group, name in names.items() if name is not None]
         overrides = [*chosen, *as_overrides(self.overrides)]
         plan = started(make_plan(resolve(overrides)), overrides)
-        front = plan.recipe.preprocessor
-        if (sfreq := self._rate(x)) is None and (front or _in_hertz_or_seconds(plan.cutting)):
+        preprocessor = plan.recipe.preprocessor
+        if (sfreq := self._rate(x)) is None and (
+            preprocessor or _in_hertz_or_seconds(plan.window_spec)
+        ):
             raise InputError("These settings are in Hz or seconds, so give the rate, with sfreq=.")
         subjects = None if groups is None else np.asarray(groups)
         corpus = _corpus(x, sfreq or 1.0, list(map(str, classes)), labels, subjects)
@@ -130,11 +132,13 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         recipe = replace(plan.recipe, false_alarms_per_day=None)  # examples have no events
         with _scratch() as folder:
             device = plan.runner.compute.device
-            rows = table.compute(corpus, plan.cutting, plan.extractor, device, folder, None, front)
+            rows = table.compute(
+                corpus, plan.window_spec, plan.extractor, device, folder, None, preprocessor
+            )
             (fold,) = make_folds(rows, split, recipe.sampling, recipe.seed)
-            model, _ = FoldFitter(recipe, plan.runner, rows, fold, 0, Logbook(), folder).run()
+            model, _ = FoldFitter(recipe, plan.runner, rows, fold, 0, LoggerFactory(), folder).run()
         self.classes_, self.model_, self.sfreq_ = classes, model.requires_grad_(False), sfreq
-        self._cutting = replace(plan.cutting, augmentation=Augmentation())
+        self._window_spec = replace(plan.window_spec, augmentation=Augmentation())
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
@@ -149,7 +153,7 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         assert extractor is not None
         with _scratch() as folder:
             where = ("cpu", folder, None, model.preprocessor)
-            rows = table.compute(corpus, self._cutting, extractor, *where)
+            rows = table.compute(corpus, self._window_spec, extractor, *where)
             p = probabilities(model, rows, np.arange(len(rows.windows)))
         sums = np.zeros((len(x.values), len(self.classes_)))
         np.add.at(sums, rows.windows.recording, p)

@@ -5,12 +5,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from eegtorch.config.compose import compose, identify, prepare
 from eegtorch.core.blueprint import imported
 from eegtorch.core.errors import InputError
 from eegtorch.inference.checkpoint import load
 from eegtorch.inference.pipeline import Pipeline
 from eegtorch.sweeps import launch
-from eegtorch.sweeps.config import compose, identify, prepare
 from eegtorch.training.runs import RunFolder, key_of
 
 

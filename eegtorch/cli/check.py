@@ -24,7 +24,7 @@ def _check(options: Namespace) -> int:
 
     from eegtorch.api import checking
     from eegtorch.core.devices import choose, gpu_count
-    from eegtorch.training.compute import Compute
+    from eegtorch.training.settings import TrainerSettings
 
     found = {"eegtorch": __version__} | checking.versions()
     print(listing(f"{name} {version}" for name, version in found.items()))
@@ -36,7 +36,7 @@ def _check(options: Namespace) -> int:
     if device.kind == "cpu":
         print("The CPU is compared with itself, which shows only that everything runs and repeats.")
     features = list(bar("features", checking.check_features(device.name)))
-    models = list(bar("models", checking.check_models(Compute(device.kind))))  # type: ignore[arg-type]
+    models = list(bar("models", checking.check_models(TrainerSettings(device.kind))))  # type: ignore[arg-type]
     times = ["CPU, ms", f"{device.kind}, ms", ""]
     print("\n" + aligned([["features", "values", "gradients", *times], *_rows(features, 2)]))
     print("\n" + aligned([["model", "probabilities", *times], *_rows(models, 1)]))

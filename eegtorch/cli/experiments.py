@@ -6,8 +6,8 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+from eegtorch.config.groups import GROUPS, options
 from eegtorch.evaluation.tables import aligned
-from eegtorch.sweeps.groups import GROUPS, options
 
 _TRAIN_HELP = """\
 usage: eegtorch train [-m] [GROUP=CHOICE ...] [KEY=VALUE ...]

@@ -25,7 +25,7 @@ def _inspect_corpus(options: Namespace) -> None:
 
 
 def _print_marks(events: list[dict[str, Any]], ignored: Mapping[str, int]) -> None:
-    from eegtorch.io.marks import counted
+    from eegtorch.io.annotations.marks import counted
 
     for event in events:
         length = f"for {event['duration']:g} s" if event["duration"] else "of unknown length"
@@ -66,9 +66,9 @@ def _inspect_recording(options: Namespace) -> None:
 
 def _inspect_annotations(options: Namespace) -> None:
     from eegtorch.core.storage import to_json
-    from eegtorch.io.annotations import read_annotations
-    from eegtorch.io.event_times import Frame
-    from eegtorch.io.pairing import parts_of
+    from eegtorch.io.annotations.event_times import Frame
+    from eegtorch.io.annotations.pairing import parts_of
+    from eegtorch.io.annotations.reading import read_annotations
 
     events, ignored = [], Counter[str]()
     for part in parts_of(options.file):
@@ -111,7 +111,7 @@ def _score(options: Namespace) -> None:
     from eegtorch.core.storage import to_json
     from eegtorch.evaluation.comparing import compare_files
     from eegtorch.evaluation.scoring import score
-    from eegtorch.io.event_times import Frame
+    from eegtorch.io.annotations.event_times import Frame
 
     given = Frame(options.sfreq, options.start, options.duration)
     found = score(

@@ -42,8 +42,8 @@ def _header(entry: Entry) -> Recording:
     return replace(entry.open(), fetch=_no_samples)
 
 
-def _open_trusting(entry: Entry, channels: Sequence[str]) -> Recording:
-    return entry.open().trusting(channels)
+def _open_with_channels(entry: Entry, channels: Sequence[str]) -> Recording:
+    return entry.open().with_channels(channels)
 
 
 @dataclass(frozen=True)
@@ -85,11 +85,11 @@ class Corpus:
         """Each recording without its samples."""
         return in_parallel("reading", _header, self.entries)
 
-    def trusting(self, channels: Sequence[str] | None) -> "Corpus":
+    def with_channels(self, channels: Sequence[str] | None) -> "Corpus":
         """With the channels that a user chose taken for good EEG, whatever the files say."""
         if not channels:
             return self
-        entries = [replace(e, open=partial(_open_trusting, e, channels)) for e in self.entries]
+        entries = [replace(e, open=partial(_open_with_channels, e, channels)) for e in self.entries]
         with gathered():  # they have been said
             return replace(self, entries=entries)
 

@@ -8,9 +8,10 @@ from eegtorch.core.errors import InputError
 from eegtorch.core.storage import fingerprint
 from eegtorch.data.corpus import Entry, file_digest
 from eegtorch.data.opening import Opener, Scratch, in_parallel
-from eegtorch.io import formats, sidecars
-from eegtorch.io.annotations import own_annotations, read_annotations
-from eegtorch.io.event_times import Frame
+from eegtorch.io import formats
+from eegtorch.io.annotations.event_times import Frame
+from eegtorch.io.annotations.reading import own_annotations, read_annotations
+from eegtorch.io.readers import sidecars
 from eegtorch.io.recording import ReadOptions
 
 

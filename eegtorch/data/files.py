@@ -7,12 +7,14 @@ from eegtorch.core.errors import InputError, listing, unknown
 from eegtorch.data.corpus import EVENT_CLASSES, Corpus, Entry
 from eegtorch.data.entries import Item, make_entries
 from eegtorch.data.manifest import read_manifest
-from eegtorch.io import corpora, folders, formats, pairing, sidecars
+from eegtorch.io import folders, formats
+from eegtorch.io.annotations import corpora, pairing
+from eegtorch.io.annotations.marks import WORDS_OPTION, counted
+from eegtorch.io.annotations.wording import names_seizure
 from eegtorch.io.folders import phrase
-from eegtorch.io.marks import WORDS_OPTION, counted
+from eegtorch.io.readers import sidecars
 from eegtorch.io.recording import ReadOptions
 from eegtorch.io.remarks import gathered, remark, repeat
-from eegtorch.io.wording import names_seizure
 
 _OTHER_SEIZURE_NAMES = {"e", "s", "1", "epileptic", "absence", "positive", "yes", "true"}
 _SIDECARS = (folders.SIDECARS, folders.ANNOTATIONS)

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from eegtorch.core.errors import listing
 from eegtorch.data.corpus import Corpus
-from eegtorch.io import montage
+from eegtorch.io.annotations.marks import WORDS_OPTION, counted
+from eegtorch.io.channels import montage
 from eegtorch.io.events import clip
-from eegtorch.io.marks import WORDS_OPTION, counted
 from eegtorch.io.recording import CHANNELS_OPTION, Recording
 from eegtorch.io.remarks import beyond_overview, condensed, gathered
 

@@ -10,9 +10,9 @@ from eegtorch.core.errors import InputError
 from eegtorch.core.settings import Count, Natural, Positive, between, checked
 from eegtorch.core.storage import atomic, write_table
 from eegtorch.data.corpus import Corpus, in_memory
-from eegtorch.io.annotations import write_szcore
-from eegtorch.io.edf import SIMULATED_MARK
+from eegtorch.io.annotations.reading import write_szcore
 from eegtorch.io.events import Event
+from eegtorch.io.readers.edf import SIMULATED_MARK
 from eegtorch.io.recording import Rate, from_array
 
 ELECTRODES = "Fp1 F7 T7 P7 O1 F3 C3 P3 Fp2 F8 T8 P8 O2 F4 C4 P4 Fz Cz Pz F9 F10 P9 P10".split()  # noqa: SIM905

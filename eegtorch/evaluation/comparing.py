@@ -8,12 +8,13 @@ from pathlib import Path
 
 from eegtorch.core.errors import InputError, listing, warn
 from eegtorch.evaluation.scoring import Comparison
-from eegtorch.io import folders, formats, pairing, remarks
-from eegtorch.io.annotations import read_annotations
-from eegtorch.io.event_times import Frame
+from eegtorch.io import folders, formats, remarks
+from eegtorch.io.annotations import pairing
+from eegtorch.io.annotations.event_times import Frame
+from eegtorch.io.annotations.marks import Annotations, counted
+from eegtorch.io.annotations.pairing import About
+from eegtorch.io.annotations.reading import read_annotations
 from eegtorch.io.events import clip
-from eegtorch.io.marks import Annotations, counted
-from eegtorch.io.pairing import About
 from eegtorch.io.reader import open_recording
 from eegtorch.io.recording import MAX_SECONDS, ReadOptions
 from eegtorch.io.remarks import remark

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from eegtorch.core.exhibits import Bars
+from eegtorch.core.plots import Bars
 
 _MOST_BARS = 15
 

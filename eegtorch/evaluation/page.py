@@ -5,7 +5,7 @@ from html import escape
 from pathlib import Path
 
 from eegtorch import __version__
-from eegtorch.core.exhibits import Exhibit, Text
+from eegtorch.core.plots import PlotData, Text
 from eegtorch.core.storage import write_text
 from eegtorch.evaluation.tables import Rows
 
@@ -47,15 +47,15 @@ class Page:
         lines += ["".join(map(cell, row)) for row in rows[1:]]
         self.parts += ["<table>", *(f"<tr>{line}</tr>" for line in lines), "</table>"]
 
-    def show(self, exhibit: Exhibit) -> bytes | None:
-        """Add an exhibit. Returns its PNG image, if it has one."""
-        if isinstance(exhibit, Text):
-            self.parts.append(f"<h3>{escape(exhibit.title)}</h3><pre>{escape(exhibit.body)}</pre>")
+    def show(self, plot: PlotData) -> bytes | None:
+        """Add an plot. Returns its PNG image, if it has one."""
+        if isinstance(plot, Text):
+            self.parts.append(f"<h3>{escape(plot.title)}</h3><pre>{escape(plot.body)}</pre>")
             return None
         from eegtorch.evaluation.figures import render  # matplotlib loads only if it is used
 
-        source = "data:image/png;base64," + base64.b64encode(png := render(exhibit)).decode()
-        self.parts.append(f'<img alt="{escape(exhibit.title)}" src="{source}">')
+        source = "data:image/png;base64," + base64.b64encode(png := render(plot)).decode()
+        self.parts.append(f'<img alt="{escape(plot.title)}" src="{source}">')
         return png
 
     def save(self, path: Path) -> None:

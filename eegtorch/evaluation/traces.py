@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from eegtorch.io.channels.montage import Derivation
 from eegtorch.io.events import Event, merge
-from eegtorch.io.montage import Derivation
 
 
 class Detail(NamedTuple):

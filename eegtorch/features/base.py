@@ -10,10 +10,10 @@ from torch import Tensor, nn
 
 from eegtorch.core.component import Component
 from eegtorch.core.errors import InputError
-from eegtorch.core.exhibits import Exhibit
+from eegtorch.core.plots import PlotData
 from eegtorch.core.precision import WITHOUT_FLOAT64, full_precision
 from eegtorch.features.statistics import is_eager
-from eegtorch.io.channels import make_unique
+from eegtorch.io.channels.names import make_unique
 
 _DENSE = (None, torch.strided)  # the layout of an array, and of an ordinary tensor
 _JOINED = 2**22  # samples whose features are joined at a time, as that copies them
@@ -53,11 +53,11 @@ class Features(Component):
             "MNE's data with get_data(units='uV')."
         )
 
-    def exhibits(self, examples: dict[str, Tensor], sfreq: float) -> list[Exhibit]:
+    def exhibits(self, examples: dict[str, Tensor], sfreq: float) -> list[PlotData]:
         """Figures for the report, given one window (time,) of each class."""
         return []
 
-    def learned(self, sfreq: float) -> list[Exhibit]:
+    def learned(self, sfreq: float) -> list[PlotData]:
         """Figures of whatever the feature set learns."""
         return []
 
@@ -117,9 +117,9 @@ class Joined(Features):
     def _join(self, x: Tensor) -> Tensor:
         return torch.cat([part(x) for part in self.parts], dim=-1)
 
-    def exhibits(self, examples: dict[str, Tensor], sfreq: float) -> list[Exhibit]:
-        shown = [exhibit for part in self._parts for exhibit in part.exhibits(examples, sfreq)]
-        return list({exhibit.title: exhibit for exhibit in reversed(shown)}.values())[::-1]
+    def exhibits(self, examples: dict[str, Tensor], sfreq: float) -> list[PlotData]:
+        shown = [plot for part in self._parts for plot in part.exhibits(examples, sfreq)]
+        return list({plot.title: plot for plot in reversed(shown)}.values())[::-1]
 
-    def learned(self, sfreq: float) -> list[Exhibit]:
-        return [exhibit for part in self._parts for exhibit in part.learned(sfreq)]
+    def learned(self, sfreq: float) -> list[PlotData]:
+        return [plot for part in self._parts for plot in part.learned(sfreq)]

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from eegtorch.core.component import Component
-from eegtorch.features import safe
 from eegtorch.features.base import Features
+from eegtorch.features.numerics import safe
 
 Pool = Literal["mean", "max", "min", "std"]
 Normalise = Literal["centre", "zscore"]

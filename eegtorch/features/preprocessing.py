@@ -13,9 +13,9 @@ from eegtorch.core.component import Component
 from eegtorch.core.errors import InputError, listing, warn
 from eegtorch.core.precision import full_precision
 from eegtorch.core.settings import Count, Positive
-from eegtorch.features.filters import design_filter, resampler, torchaudio
-from eegtorch.io import montage as montages
-from eegtorch.io.montage import Derivation
+from eegtorch.features.numerics.filters import design_filter, resampler, torchaudio
+from eegtorch.io.channels import montage as montages
+from eegtorch.io.channels.montage import Derivation
 from eegtorch.io.recording import Rate, Recording
 
 Montage = Literal["bipolar", "average"]

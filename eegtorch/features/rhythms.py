@@ -10,10 +10,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from eegtorch.core.exhibits import Curves, Exhibit
+from eegtorch.core.plots import Curves, PlotData
 from eegtorch.core.precision import Constant
-from eegtorch.features import safe
 from eegtorch.features.base import Features, require_length
+from eegtorch.features.numerics import safe
 
 _RATE, _FRAME, _BLOCK = 64, 256, 32
 _HERTZ = np.arange(100) * _RATE / _FRAME
@@ -142,7 +142,7 @@ class RhythmFeatures(Features):
             return self._frames(x)
         return self._frames(x.unfold(-1, _FRAME, _FRAME)).mean(-2)
 
-    def exhibits(self, examples: dict[str, Tensor], sfreq: float) -> list[Exhibit]:
+    def exhibits(self, examples: dict[str, Tensor], sfreq: float) -> list[PlotData]:
         hertz = _HERTZ[1:] * sfreq / _RATE
         series = {
             name: (hertz, self._power(safe.centre(x[:_FRAME]))[1:].log().numpy())

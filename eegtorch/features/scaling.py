@@ -11,9 +11,9 @@ from torch import Tensor
 
 from eegtorch.core.component import Component
 from eegtorch.core.errors import InputError, unknown
-from eegtorch.core.exhibits import Curves, Exhibit, Heatmap
+from eegtorch.core.plots import Curves, Heatmap, PlotData
 from eegtorch.core.settings import Count, Natural, Settings
-from eegtorch.features import safe
+from eegtorch.features.numerics import safe
 
 Transform = Literal["asinh", "log"]
 
@@ -68,7 +68,7 @@ class Scaler(Component):
             return torch.where(self.floor > 0, x.exp() - self.floor, x)
         return x.sinh() if self.transform == "asinh" else x
 
-    def exhibits(self) -> list[Exhibit]:
+    def exhibits(self) -> list[PlotData]:
         if not self.components:
             return []
         values = self.eigenvalues.numpy()

@@ -12,13 +12,13 @@ import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool1d, conv1d
 
-from eegtorch.core.exhibits import Curves, Exhibit
+from eegtorch.core.plots import Curves, PlotData
 from eegtorch.core.precision import Constant
 from eegtorch.core.settings import between
-from eegtorch.features import safe
 from eegtorch.features.base import require_length
-from eegtorch.features.filterbank import FilterBank, LatticeFilterBank
-from eegtorch.features.pieces import Piecewise
+from eegtorch.features.numerics import safe
+from eegtorch.features.numerics.filterbank import FilterBank, LatticeFilterBank
+from eegtorch.features.numerics.pieces import Piecewise
 from eegtorch.features.statistics import Bands, Summary
 from eegtorch.features.wavelets import Level
 
@@ -104,7 +104,7 @@ class StationaryFeatures(Piecewise):
             lengths.append(lengths[-1] + 2 * extensions[-1] - span + 1)
         return self.summary(stationary_bands(x, taps, extensions, lengths[1:], self.summary.stats))
 
-    def learned(self, sfreq: float) -> list[Exhibit]:
+    def learned(self, sfreq: float) -> list[PlotData]:
         return self.bank.learned(sfreq)
 
     def export_obstacle(self) -> str | None:
@@ -229,7 +229,7 @@ class Scattering(Piecewise):
         rows = [*MEASURES, *(f"modulation{span}" for span in _SPANS)]
         return found[:, [rows.index(stat) for stat in self.stats]].flatten(0, 1).T.contiguous()
 
-    def exhibits(self, examples: dict[str, Tensor], sfreq: float) -> list[Exhibit]:
+    def exhibits(self, examples: dict[str, Tensor], sfreq: float) -> list[PlotData]:
         columns = [i for i, name in enumerate(self.feature_names) if name.endswith("_amplitude")]
         if not columns:
             return []

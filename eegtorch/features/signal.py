@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 
 from eegtorch.core.settings import NonNegative, Positive
-from eegtorch.features import safe
 from eegtorch.features.base import require_length
-from eegtorch.features.pieces import Piecewise
+from eegtorch.features.numerics import safe
+from eegtorch.features.numerics.pieces import Piecewise
 from eegtorch.features.statistics import Bands, Summary
 
 

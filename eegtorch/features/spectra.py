@@ -11,12 +11,12 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from eegtorch.core.errors import InputError
-from eegtorch.core.exhibits import Curves, Exhibit
+from eegtorch.core.plots import Curves, PlotData
 from eegtorch.core.precision import Constant, narrowed, widened
 from eegtorch.core.settings import between
-from eegtorch.features import safe
 from eegtorch.features.base import require_length
-from eegtorch.features.pieces import Piecewise
+from eegtorch.features.numerics import safe
+from eegtorch.features.numerics.pieces import Piecewise
 
 Order = Annotated[int, between(1, 256)]
 Points = Annotated[int, between(2, 65_536)]
@@ -117,7 +117,7 @@ class Spectrum(Piecewise):
         # Anything this far under the peak is rounding, which must not become a huge feature.
         return safe.log(density + 1e-14 * density.amax(-1, keepdim=True))
 
-    def exhibits(self, examples: dict[str, Tensor], sfreq: float) -> list[Exhibit]:
+    def exhibits(self, examples: dict[str, Tensor], sfreq: float) -> list[PlotData]:
         hertz = np.fft.rfftfreq(self.points, 1 / sfreq)
         series = {name: (hertz, self(x).numpy()) for name, x in examples.items()}
         title = f"Spectrum of one window of each class ({self.method})"

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core.errors import InputError, unknown
-from eegtorch.features import safe
+from eegtorch.features.numerics import safe
 
 TIE = 1e-11  # values this close, as a share of their band's size, count as equal in the mode
 

@@ -9,12 +9,12 @@ import torch
 from torch import Tensor
 
 from eegtorch.core.errors import unknown
-from eegtorch.core.exhibits import Exhibit, Traces
+from eegtorch.core.plots import PlotData, Traces
 from eegtorch.core.precision import narrowed, widened
 from eegtorch.core.settings import between
 from eegtorch.features.base import require_length
-from eegtorch.features.filterbank import FilterBank, LatticeFilterBank
-from eegtorch.features.pieces import Piecewise
+from eegtorch.features.numerics.filterbank import FilterBank, LatticeFilterBank
+from eegtorch.features.numerics.pieces import Piecewise
 from eegtorch.features.statistics import Bands, Summary
 
 Level = Annotated[int, between(1, 16)]
@@ -120,7 +120,7 @@ class WaveletFeatures(Piecewise):
 
         return [signal(band) if reconstruct else coefficients(band) for band in bands]
 
-    def exhibits(self, examples: dict[str, Tensor], sfreq: float) -> list[Exhibit]:
+    def exhibits(self, examples: dict[str, Tensor], sfreq: float) -> list[PlotData]:
         columns = {}
         for name, x in examples.items():
             signals = self.sub_bands(x[None], self.usual_bands, reconstruct=True)
@@ -131,7 +131,7 @@ class WaveletFeatures(Piecewise):
                 columns[name][f"{band}\n{span} Hz"] = signal[0].numpy()
         return [Traces("Sub-bands of one window of each class (µV)", columns, len(x) / sfreq)]
 
-    def learned(self, sfreq: float) -> list[Exhibit]:
+    def learned(self, sfreq: float) -> list[PlotData]:
         return self.bank.learned(sfreq)
 
     def export_obstacle(self) -> str | None:

@@ -15,7 +15,7 @@ from eegtorch import __version__
 from eegtorch.core.component import Component
 from eegtorch.core.errors import InputError, listing, require, warn
 from eegtorch.core.storage import atomic
-from eegtorch.features import safe
+from eegtorch.features.numerics import safe
 from eegtorch.inference.pipeline import Pipeline
 
 TOLERANCE = 1e-4

@@ -15,9 +15,9 @@ from eegtorch.evaluation.review import ReviewPage, stated_digests
 from eegtorch.evaluation.tables import SIMULATED
 from eegtorch.inference.scanner import Prediction, Scanner
 from eegtorch.io import formats
-from eegtorch.io.annotations import write_szcore
+from eegtorch.io.annotations.reading import write_szcore
+from eegtorch.io.annotations.viewers import write_edf_annotations
 from eegtorch.io.folders import Contents, find_recordings
-from eegtorch.io.viewers import write_edf_annotations
 
 
 def _digest(path: Path) -> str:

@@ -9,12 +9,12 @@ from eegtorch.core.errors import listing, warn
 from eegtorch.core.precision import full_precision
 from eegtorch.core.progress import bar
 from eegtorch.evaluation.detection import Detection
-from eegtorch.features.filters import resampler
 from eegtorch.features.focus import History
+from eegtorch.features.numerics.filters import resampler
 from eegtorch.features.preprocessing import Read
 from eegtorch.inference.pipeline import Pipeline
+from eegtorch.io.channels.montage import Derivation, missing_channels
 from eegtorch.io.events import Event
-from eegtorch.io.montage import Derivation, missing_channels
 
 _AMPLITUDE_FACTOR = 10  # more than seizures, montages and patients usually account for
 _CARRIES = 0.25  # of the share that an event's strongest channel has
@@ -72,21 +72,26 @@ class Scanner:
     @torch.no_grad()
     def advance(self, read: Read, samples: int) -> np.ndarray:
         """Classify the windows not yet done that lie within the first ``samples``."""
-        model, front = self.model, self.model.preprocessor
+        model, preprocessor = self.model, self.model.preprocessor
         last = self.step.length(samples) - model.window
         starts = np.arange(self.done * model.stride, last + 1, model.stride)
         # One array for all pieces, since small ones between the large would fragment the heap.
         rows = np.empty((len(starts), 2 + len(model.classes)))
         rows[:, 0] = starts / self.step.sfreq
-        for piece in bar("predicting", front.pieces(starts, self.derivation)):
-            x, amplitude = front.cut(read, self.derivation.source.sfreq, starts[piece])
+        for piece in bar("predicting", preprocessor.pieces(starts, self.derivation)):
+            x, amplitude = preprocessor.cut(read, self.derivation.source.sfreq, starts[piece])
             rows[piece, 1], whole = amplitude.numpy(), ~amplitude.isnan()
             if not whole.all():
                 x, amplitude, piece = x[whole], amplitude[whole], piece[whole.numpy()]
             if len(piece):
-                flat = (amplitude == 0).to(front.taps.device)
+                flat = (amplitude == 0).to(preprocessor.taps.device)
                 with full_precision(flat.device):
-                    p = model.decide(self._extract(x.to(front.taps)), flat).cpu().double().numpy()
+                    p = (
+                        model.decide(self._extract(x.to(preprocessor.taps)), flat)
+                        .cpu()
+                        .double()
+                        .numpy()
+                    )
                 rows[piece, 2:] = p
                 if isinstance(self._extract, History):
                     shares = self._extract.shares.cpu().float().numpy()

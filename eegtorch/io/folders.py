@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegtorch.core.errors import InputError, listing
-from eegtorch.io import corpora, formats, tables
-from eegtorch.io.event_titles import is_event_table
+from eegtorch.io import formats, tables
+from eegtorch.io.annotations import corpora
+from eegtorch.io.annotations.event_titles import is_event_table
 from eegtorch.io.remarks import gathered
 
 ANNOTATIONS, MANIFESTS = "annotation files", "manifests"

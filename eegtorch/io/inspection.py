@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eegtorch.io.channels import MICROVOLT
+from eegtorch.io.channels.names import MICROVOLT
 from eegtorch.io.recording import Recording
 
 _PIECE_SAMPLES = 2**22

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from eegtorch.core.errors import InputError, listing
-from eegtorch.io import arrays, edf, evidence, formats, matlab, mne_raw, sidecars, text
+from eegtorch.io import formats
+from eegtorch.io.channels import evidence
+from eegtorch.io.channels.units import check_amplitude, to_microvolts
 from eegtorch.io.packed import UnpackedCopy
+from eegtorch.io.readers import arrays, edf, matlab, mne_raw, sidecars, text
 from eegtorch.io.recording import Decimal, Layout, ReadOptions, Recording, Unit
 from eegtorch.io.remarks import gathered, remark
-from eegtorch.io.units import check_amplitude, to_microvolts
 
 Reader = Callable[[Path, ReadOptions], Recording]
 READERS: dict[str, Reader] = {

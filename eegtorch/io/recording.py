@@ -11,11 +11,11 @@ import numpy as np
 
 from eegtorch.core.errors import InputError, listing
 from eegtorch.core.settings import Range, Settings
-from eegtorch.io import kinds
-from eegtorch.io.channels import MICROVOLT, make_unique, spelling
+from eegtorch.io.annotations.marks import Mark, find_seizures
+from eegtorch.io.channels import kinds
+from eegtorch.io.channels.matching import find
+from eegtorch.io.channels.names import MICROVOLT, make_unique, spelling
 from eegtorch.io.events import Event, clip
-from eegtorch.io.marks import Mark, find_seizures
-from eegtorch.io.matching import find
 
 MAX_CHANNELS = 2048
 MAX_SFREQ = 100_000.0
@@ -156,9 +156,11 @@ class Recording:
         found = {name: find(name, self.channels) for name in names}
         if missing := [name for name, index in found.items() if index is None]:
             raise self.lacks(missing)
-        return self.trusting(names).take([index for index in found.values() if index is not None])
+        return self.with_channels(names).take(
+            [index for index in found.values() if index is not None]
+        )
 
-    def trusting(self, names: Sequence[str]) -> "Recording":
+    def with_channels(self, names: Sequence[str]) -> "Recording":
         """With the named channels, and the electrodes of named pairs, taken for good EEG."""
         channels = self.channels
         parts = [part for name in names if find(name, channels) is None for part in spelling(name)]

@@ -11,10 +11,9 @@ from torch.optim import Optimizer
 from eegtorch.core.errors import InputError, warn
 from eegtorch.core.precision import full_precision
 from eegtorch.core.settings import Count
-from eegtorch.data.module import Batch
 from eegtorch.features.base import Features
 from eegtorch.features.scaling import Scaling
-from eegtorch.models.gathering import count_classes, gather, unpack
+from eegtorch.models.gathering import Batch, count_classes, gather, unpack
 from eegtorch.models.logged import Logged
 from eegtorch.networks.base import Network
 
@@ -57,7 +56,9 @@ class Classifier(Logged):
         self.features, self.scaling = features, scaling
         self.scaler: nn.Module = nn.Identity()
         self._all: Batch | None = None
-        self._due = False  # whether this epoch's step on all examples is still to come
+        self._full_batch_step_pending = (
+            False  # whether this epoch's step on all examples is still to come
+        )
 
     def build(self, x: Tensor, y: Tensor, classes: int) -> Network:
         """The untrained network for these scaled examples. Also sets up any training state."""
@@ -105,14 +106,14 @@ class Classifier(Logged):
         named = isinstance(self.features, Features) and self.features.feature_names
         return x if self.takes_signals and not named else x.flatten(1)
 
-    def front(self, x: Tensor) -> Tensor:
+    def encode(self, x: Tensor) -> Tensor:
         """From the model's input to its network's."""
         if not hasattr(self, "network"):
             raise InputError(f"{type(self).__name__} cannot predict before it is fitted.")
         return self.scaler(self._extract(x))
 
     def forward(self, x: Tensor) -> Tensor:
-        x = self.front(torch.as_tensor(x))
+        x = self.encode(torch.as_tensor(x))
         return self.network(x).exp()
 
     def prepare(self, x: Tensor, y: Tensor, classes: int) -> None:
@@ -143,10 +144,10 @@ class Classifier(Logged):
         )
         if afresh or self.needs_all:
             # No public name has the loader yet, and the network must exist before its optimiser.
-            self._meet(trainer.fit_loop._data_source.dataloader(), afresh)
+            self._initialize_from_data(trainer.fit_loop._data_source.dataloader(), afresh)
         self.train()
 
-    def _meet(self, loader: Any, afresh: bool) -> None:
+    def _initialize_from_data(self, loader: Any, afresh: bool) -> None:
         device = self.trainer.strategy.root_device
         self.to(device).train(self.learns_features)
 
@@ -171,10 +172,10 @@ class Classifier(Logged):
         """As the network takes them."""
         assert self._all is not None
         x, y = self._all
-        return (self.front(x) if self.learns_features else x), y
+        return (self.encode(x) if self.learns_features else x), y
 
     def on_train_epoch_start(self) -> None:
-        self._due = True
+        self._full_batch_step_pending = True
 
     def teardown(self, stage: str) -> None:
         self._all = None
@@ -182,7 +183,7 @@ class Classifier(Logged):
     def score(self, stage: str, x: Tensor, y: Tensor, anew: bool = False) -> Tensor:
         """The loss on a network's inputs, which also counts towards the stage's logged scores."""
         loss, log_p = self.assess(x, y)
-        self.tally(stage, loss, log_p, y, anew)
+        self.update_metrics(stage, loss, log_p, y, anew)
         if stage == "train":
             self._latest_inputs = x.detach()
         return loss
@@ -193,11 +194,11 @@ class Classifier(Logged):
 
     def validation_step(self, batch: Any, batch_idx: int = 0, dataloader_idx: int = 0) -> None:
         x, y = unpack(batch)
-        self.score("val", self.front(x), y)
+        self.score("val", self.encode(x), y)
 
     def test_step(self, batch: Any, batch_idx: int = 0, dataloader_idx: int = 0) -> None:
         x, y = unpack(batch)
-        self.score("test", self.front(x), y)
+        self.score("test", self.encode(x), y)
 
     def predict_step(self, batch: Any, batch_idx: int = 0, dataloader_idx: int = 0) -> Tensor:
         return self(batch[0] if isinstance(batch, tuple | list) else batch)
@@ -231,8 +232,8 @@ class Iterative(Classifier):
         self.converged &= self.bound_to_examples
 
     def training_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
-        if self._due:
-            self._due = False
+        if self._full_batch_step_pending:
+            self._full_batch_step_pending = False
             x, y = self.all_examples()
             with torch.no_grad(), full_precision(self.device):
                 if not self.converged:

@@ -8,7 +8,8 @@ from lightning_fabric.utilities.data import sized_len
 from torch import Tensor
 
 from eegtorch.core.errors import InputError
-from eegtorch.data.module import Batch, Order
+
+Batch = tuple[Tensor, Tensor]
 
 _ENOUGH, _ENOUGH_VALUES = 20_000, 2**25  # examples and numbers from which to start a model
 _ENDLESS = 1_000_000  # examples from a loader of no length
@@ -32,7 +33,7 @@ def gather(loader: Any, convert: Callable[[Tensor], Tensor], every: bool) -> Bat
     if isinstance(loader, Iterator):
         raise InputError("The model goes through its training data more than once. Give a loader.")
     batches, count = loader, sized_len(loader)
-    if isinstance(getattr(loader, "sampler", None), Order):  # in order, and whole under DDP
+    if hasattr(getattr(loader, "dataset", None), "batches"):  # in order, and whole under DDP
         batches, count = loader.dataset.batches(), len(loader.dataset) / loader.dataset.step
     inputs, labels, classes, seen = [], [], set[int](), 0
     generator, enough, share = torch.Generator().manual_seed(0), _ENOUGH, None

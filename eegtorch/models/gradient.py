@@ -53,7 +53,7 @@ class GradientClassifier(Classifier):
     def training_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
         if not self.needs_all:
             x, y = unpack(batch)
-            loss = self.score("train", self.front(x), y)
+            loss = self.score("train", self.encode(x), y)
         elif self._stepping:
             loss = self.score("train", *self.all_examples(), anew=True)
         else:  # DDP wants a gradient of every weight, also where no step follows
@@ -65,7 +65,10 @@ class GradientClassifier(Classifier):
     def optimizer_step(
         self, epoch: int, batch_idx: int, optimizer: Any, closure: Any = None
     ) -> None:
-        self._stepping, self._due = self._due or not self.needs_all, False
+        self._stepping, self._full_batch_step_pending = (
+            self._full_batch_step_pending or not self.needs_all,
+            False,
+        )
         if self._stepping:
             optimizer.step(closure=closure)
         else:

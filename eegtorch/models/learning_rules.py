@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.optim import Optimizer
 
-from eegtorch.features import safe
+from eegtorch.features.numerics import safe
 
 Rule = Literal[
     "adam", "step", "momentum", "conjugate_gradient", "quickprop", "delta_bar_delta", "lbfgs"

@@ -41,7 +41,9 @@ class Logged(Stored):
         """More points, at the end of each epoch."""
         return {}
 
-    def tally(self, stage: str, loss: Tensor, log_p: Tensor, y: Tensor, anew: bool) -> None:
+    def update_metrics(
+        self, stage: str, loss: Tensor, log_p: Tensor, y: Tensor, anew: bool
+    ) -> None:
         """Count a batch; ``anew``, in place of the epoch's earlier ones. No GPU is waited for."""
         total, right, count = (0, 0, 0) if anew else self._sums.get(stage, (0, 0, 0))
         right = right + (log_p.argmax(1) == y).sum()

@@ -9,7 +9,7 @@ from torch.nn.functional import one_hot
 
 from eegtorch.core.jit import compiled
 from eegtorch.core.settings import Count, Positive, Share
-from eegtorch.features import safe
+from eegtorch.features.numerics import safe
 from eegtorch.models.base import Iterative
 from eegtorch.models.gradient import GradientClassifier
 from eegtorch.networks.prototypes import Prototypes

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core.component import Component
-from eegtorch.core.exhibits import Exhibit, Scatter
+from eegtorch.core.plots import PlotData, Scatter
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Network(Component):
         """Numbers worth a curve in TensorBoard."""
         return {}
 
-    def exhibits(self, sample: Sample) -> list[Exhibit]:
+    def exhibits(self, sample: Sample) -> list[PlotData]:
         return []
 
 

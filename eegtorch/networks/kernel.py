@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from eegtorch.core.exhibits import Exhibit
+from eegtorch.core.plots import PlotData
 from eegtorch.core.precision import narrowed, widened
 from eegtorch.core.settings import Count, Positive
 from eegtorch.networks.base import Network, Sample, squared_distances
@@ -47,6 +47,6 @@ class KernelNetwork(Network):
         network.load_state_dict({k: v if k == "bias" else v[used] for k, v in state.items()})
         return network
 
-    def exhibits(self, sample: Sample) -> list[Exhibit]:
+    def exhibits(self, sample: Sample) -> list[PlotData]:
         title = f"{len(self.centres)} {self.centre_name} among the training examples"
         return [sample.scatter(title, {self.centre_name: self.centres})]

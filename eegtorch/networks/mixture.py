@@ -6,7 +6,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from eegtorch.core.exhibits import Exhibit, Heatmap
+from eegtorch.core.plots import Heatmap, PlotData
 from eegtorch.core.settings import Count
 from eegtorch.networks.base import Network, Sample
 
@@ -67,7 +67,7 @@ class Mixture(Network):
         shares = self.log_gate(x).exp().mean(1).tolist()
         return {f"gate_share/expert_{i + 1}": share for i, share in enumerate(shares)}
 
-    def exhibits(self, sample: Sample) -> list[Exhibit]:
+    def exhibits(self, sample: Sample) -> list[PlotData]:
         gate = self.log_gate(sample.x).exp()
         shares = torch.stack([gate[:, sample.y == i].mean(1) for i in range(len(sample.classes))])
         experts = [f"expert {i + 1}" for i in range(len(gate))]

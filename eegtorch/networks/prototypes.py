@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from eegtorch.core.exhibits import Exhibit, Heatmap
+from eegtorch.core.plots import Heatmap, PlotData
 from eegtorch.core.settings import Count
 from eegtorch.networks.base import Network, Sample, squared_distances
 
@@ -42,7 +42,7 @@ class Prototypes(Network):
         # Features are standardised, so the constant is small on their scale.
         return (-2 * (distances + 1e-3).log()).log_softmax(-1)
 
-    def exhibits(self, sample: Sample) -> list[Exhibit]:
+    def exhibits(self, sample: Sample) -> list[PlotData]:
         marked = dict(
             zip((f"{c} prototypes" for c in sample.classes), self.prototypes, strict=True)
         )

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from eegtorch.core.exhibits import Exhibit, Text
+from eegtorch.core.plots import PlotData, Text
 from eegtorch.core.settings import Count, Natural
 from eegtorch.networks.base import Network, Sample
 
@@ -43,7 +43,7 @@ class RuleSet(Network):
     def diagnostics(self, x: Tensor) -> dict[str, float]:
         return {"rules/count": len(self.conditions)}
 
-    def exhibits(self, sample: Sample) -> list[Exhibit]:
+    def exhibits(self, sample: Sample) -> list[PlotData]:
         cuts = sample.unscale(self.cuts.T).T.tolist()
 
         def condition(feature: int, bin_: int) -> str:

@@ -19,10 +19,10 @@ from hydra.types import RunMode
 from joblib.externals.loky import get_reusable_executor
 from omegaconf import DictConfig
 
+from eegtorch.config.compose import explained, identify, prepare
+from eegtorch.config.groups import CONF
 from eegtorch.core.errors import InputError, describe, note, plain_warnings, warn
 from eegtorch.evaluation import tables
-from eegtorch.sweeps.config import explained, identify, prepare
-from eegtorch.sweeps.groups import CONF
 from eegtorch.sweeps.placement import place
 from eegtorch.training.runs import Identity, RunFolder, key_of
 
@@ -52,8 +52,8 @@ def train(identity: Identity, folder: RunFolder, once: bool = False) -> dict[str
 
     With ``once``, it keeps quiet about data that an earlier job has described.
     """
+    from eegtorch.config.build import make_plan
     from eegtorch.core.blueprint import source_digests  # torch loads after the names are checked
-    from eegtorch.sweeps.build import make_plan
     from eegtorch.training.run import run
 
     def announce(lines: list[str]) -> None:

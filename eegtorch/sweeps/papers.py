@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from eegtorch.core.exhibits import Curves
+from eegtorch.core.plots import Curves
 from eegtorch.core.storage import write_table
 from eegtorch.evaluation import tables
 from eegtorch.evaluation.page import Page

@@ -8,10 +8,10 @@ from typing import Any
 
 from joblib import Parallel, cpu_count, delayed
 
+from eegtorch.config.build import make_plan
+from eegtorch.config.compose import compose, folder_name, identify, prepare, with_seed
 from eegtorch.core.errors import note, unknown
 from eegtorch.evaluation import tables
-from eegtorch.sweeps.build import make_plan
-from eegtorch.sweeps.config import compose, folder_name, identify, prepare, with_seed
 from eegtorch.sweeps.launch import attempt, launch, work_in
 from eegtorch.sweeps.papers import APART, PAPERS, STUDY, VOTE, Result
 from eegtorch.sweeps.summarize import lookup, over_seeds, summarize

@@ -8,9 +8,9 @@ from typing import Any
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import IntervalSweep, Override, RangeSweep
 
+from eegtorch.config.compose import compose, explained, identify, prepare, run_name
 from eegtorch.core.errors import InputError, note, require
 from eegtorch.core.storage import fingerprint, write_text
-from eegtorch.sweeps.config import compose, explained, identify, prepare, run_name
 from eegtorch.sweeps.launch import train
 from eegtorch.sweeps.summarize import lookup
 from eegtorch.training.runs import RunFolder, affects_result

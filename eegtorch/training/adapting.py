@@ -31,7 +31,7 @@ class Adapting(GradientClassifier):
         return super().training_step(batch, batch_idx) + self.pull * drift
 
 
-def can_go_on(model: Classifier, network: Network) -> bool:
+def can_start_from(model: Classifier, network: Network) -> bool:
     """Whether the model's way of fitting can start from the network."""
     if isinstance(model, GradientClassifier):
         return any(True for _ in network.parameters())
@@ -39,7 +39,7 @@ def can_go_on(model: Classifier, network: Network) -> bool:
     return not model.bound_to_examples and isinstance(network, kind)
 
 
-def going_on(model: Classifier, network: Network, examples: int) -> Classifier:
+def warm_start(model: Classifier, network: Network, examples: int) -> Classifier:
     """A model that fits a copy of the network, with the settings of ``model``."""
     network = copy.deepcopy(network).requires_grad_(True)
     if isinstance(model, GradientClassifier):

@@ -65,7 +65,7 @@ class Divergence(Callback):
             )
 
 
-class BackToBest(EarlyStopping):
+class RestoreBestWeights(EarlyStopping):
     """Stops early, and goes back to the best weights.
 
     They are kept in memory: ``ModelCheckpoint`` would write a file for most epochs of a small fit.
@@ -142,18 +142,18 @@ class LearntFilters(Callback):
         ):
             from eegtorch.evaluation.figures import render
 
-            for exhibit in cast(Extractor, module.features).features.learned(self.sfreq):
-                board.show(exhibit, render(exhibit), epoch)
+            for plot in cast(Extractor, module.features).features.learned(self.sfreq):
+                board.show(plot, render(plot), epoch)
 
 
-class Ticker(Callback):
+class ProgressCallback(Callback):
     """Tells the run's one progress bar of each epoch. The bar stays behind in the main process."""
 
     def __init__(self, tick: Callable[[int], None] | None) -> None:
         self.tick = tick
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Ticker, (None,)
+        return ProgressCallback, (None,)
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         if self.tick:

@@ -14,7 +14,6 @@ from torch import Tensor
 from eegtorch.core.blueprint import imported
 from eegtorch.core.errors import InputError, note, warn
 from eegtorch.core.settings import Natural, NonNegative, Settings
-from eegtorch.data.module import Examples, WindowDataModule
 from eegtorch.data.splits import Fold, Sampling
 from eegtorch.evaluation.alarms import Trace, choose_threshold
 from eegtorch.evaluation.detection import Detection
@@ -24,12 +23,13 @@ from eegtorch.features.scaling import Scaler, Scaling, SignalScaler
 from eegtorch.inference import checkpoint
 from eegtorch.inference.pipeline import Member, Pipeline
 from eegtorch.models.base import Classifier
+from eegtorch.preparation.loading import Examples, WindowDataModule
+from eegtorch.preparation.table import FeatureTable
 from eegtorch.training import callbacks
-from eegtorch.training.adapting import can_go_on, going_on
+from eegtorch.training.adapting import can_start_from, warm_start
 from eegtorch.training.ensembles import Average, Folds
-from eegtorch.training.lightning import Runner, surroundings
-from eegtorch.training.loggers import Logbook
-from eegtorch.training.table import Table
+from eegtorch.training.lightning import Runner, lightning_environment
+from eegtorch.training.loggers import LoggerFactory
 
 _START_EXAMPLES = 20_000  # windows from which signals and learnable features take their scaling
 
@@ -60,11 +60,11 @@ class Recipe(Settings):
     def preprocessor(self) -> Preprocessor | None:
         return None if self.start is None else self.start.preprocessor
 
-    def goes_on(self, classes: Sequence[str]) -> bool:
+    def can_warm_start(self, classes: Sequence[str]) -> bool:
         """Whether the networks start from those of ``start``, and not only its features."""
         if self.start is None or len(self.start.classes) != len(classes):
             return False
-        return can_go_on(self.make_model(), self.start.first.network)
+        return can_start_from(self.make_model(), self.start.first.network)
 
 
 @torch.no_grad()
@@ -74,7 +74,7 @@ def apply(function: Callable[[Tensor], Tensor], examples: Examples) -> Tensor:
 
 @torch.no_grad()
 def probabilities(
-    pipeline: Pipeline, table: Table, rows: np.ndarray, device: str = "cpu"
+    pipeline: Pipeline, table: FeatureTable, rows: np.ndarray, device: str = "cpu"
 ) -> np.ndarray:
     """Only signals are worth sending to the ``device``."""
     device = device if table.values.ndim > 2 else "cpu"
@@ -101,10 +101,10 @@ class FoldFitter:
 
     recipe: Recipe
     runner: Runner
-    table: Table
+    table: FeatureTable
     fold: Fold
     number: int
-    logbook: Logbook
+    loggers: LoggerFactory
     folder: Path
     scratch: Path | None = None
     report: Callable[[float], None] = lambda share: None
@@ -118,10 +118,12 @@ class FoldFitter:
                 "there are none. Add split.validation=0.3, or ensemble=folds to validate on all "
                 "recordings in turn."
             )
-        with surroundings(self.runner.compute.threads):
+        with lightning_environment(self.runner.compute.threads):
             if recipe.refit and len(fold.validation):
                 place = self.scratch and self.scratch / "trial"
-                trial = replace(self, logbook=Logbook(), folder=place or self.folder, scratch=place)
+                trial = replace(
+                    self, loggers=LoggerFactory(), folder=place or self.folder, scratch=place
+                )
                 first, histories = replace(trial, report=lambda s: self.report(s / 2))._fit()
                 rng, labels = np.random.default_rng(recipe.seed), self.table.windows.label
                 both = recipe.sampling.thin(rng, np.union1d(fold.train, fold.validation), labels)
@@ -182,12 +184,14 @@ class FoldFitter:
         """One for all members, from the whole fold's training windows."""
         if self.recipe.start:
             return self.recipe.start.first.scaler
-        extractor, front = self.table.extractor, self.table.preprocessor
+        extractor, preprocessor = self.table.extractor, self.table.preprocessor
         examples = self.table.examples(self.fold.train)
         if self.table.values.ndim > 2:
             examples = examples.some(_START_EXAMPLES)
         features = apply(extractor, examples) if extractor.learnable else examples[:][0]
-        return self.recipe.scaling.fit(features, extractor.names(front.channels, front.window))
+        return self.recipe.scaling.fit(
+            features, extractor.names(preprocessor.channels, preprocessor.window)
+        )
 
     def _member(
         self,
@@ -207,8 +211,8 @@ class FoldFitter:
         if self.recipe.start:
             trained = cast(Member, self.recipe.start.members[index])
             extractor = extractor and copy.deepcopy(trained.extractor or extractor).requires_grad_()
-            if self.recipe.goes_on(table.corpus.classes):
-                model = going_on(model, trained.network, len(rows))
+            if self.recipe.can_warm_start(table.corpus.classes):
+                model = warm_start(model, trained.network, len(rows))
         model.features, model.scaling, model.scaler = extractor, None, scaler
         parts = {"train": table.examples(rows), "validation": table.examples(self.fold.validation)}
         data = WindowDataModule(parts, model.batch_size, seed, table.preprocessor.sfreq)
@@ -218,15 +222,15 @@ class FoldFitter:
             callbacks.Seeding(seed),
             callbacks.KeepSignals(),
             callbacks.Divergence(),
-            callbacks.Ticker(lambda done: self.report((index + done / most) / count)),
+            callbacks.ProgressCallback(lambda done: self.report((index + done / most) / count)),
         ]
         if extractor and not index:
             watchers.append(callbacks.LearntFilters(table.preprocessor.sfreq))
         if model.patience and len(self.fold.validation):
-            watchers.append(callbacks.BackToBest(model.patience))
+            watchers.append(callbacks.RestoreBestWeights(model.patience))
         if last := self.scratch and self.scratch / f"fitting_{index}.ckpt":
             watchers.append(callbacks.Resuming(last, compute.checkpoint_seconds))
-        logger = self.logbook.for_fit(self.folder, index)
+        logger = self.loggers.for_fit(self.folder, index)
         self.runner.fit(model, data, most, watchers, logger, self.folder, last)
         member = Member(scaler, model.finish(), extractor).eval()
         if saved and count > 1:

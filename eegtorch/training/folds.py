@@ -4,11 +4,11 @@ import numpy as np
 
 from eegtorch.core.errors import InputError, listing
 from eegtorch.data.splits import Fold, Sampling, Split
-from eegtorch.training.table import Table
+from eegtorch.preparation.table import FeatureTable
 
 
 def make_folds(
-    table: Table, split: Split, sampling: Sampling, seed: int, every_class: bool = True
+    table: FeatureTable, split: Split, sampling: Sampling, seed: int, every_class: bool = True
 ) -> list[Fold]:
     """Only training gets augmented copies, and only testing gets flat and borderline windows.
 
@@ -30,7 +30,7 @@ def make_folds(
     return folds
 
 
-def _require_classes(table: Table, rows: np.ndarray, what: str, every: bool) -> None:
+def _require_classes(table: FeatureTable, rows: np.ndarray, what: str, every: bool) -> None:
     present = set(np.unique(table.windows.label[rows]))
     absent = [name for i, name in enumerate(table.corpus.classes) if i not in present]
     if absent and (every or not present):

@@ -24,10 +24,10 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from torch.multiprocessing.spawn import ProcessRaisedException
 
 from eegtorch.core.errors import InputError, unknown, warn
-from eegtorch.data.module import WindowDataModule
 from eegtorch.inference.checkpoint import read_tensors, write_tensors
 from eegtorch.models.base import Classifier
-from eegtorch.training.compute import Compute
+from eegtorch.preparation.loading import WindowDataModule
+from eegtorch.training.settings import TrainerSettings
 
 _LIBRARIES = ("pytorch_lightning", "lightning_fabric")
 _LEFT_BEHIND = {"MASTER_ADDR", "MASTER_PORT", "CUBLAS_WORKSPACE_CONFIG"}
@@ -79,7 +79,7 @@ class _Surroundings(Callback):
 
 
 @contextmanager
-def surroundings(threads: int) -> Iterator[None]:
+def lightning_environment(threads: int) -> Iterator[None]:
     """Fix the thread count and the warnings for a while, and leave the caller's as they were."""
     before, levels = torch.get_num_threads(), [logging.getLogger(n).level for n in _LIBRARIES]
     exact = torch.are_deterministic_algorithms_enabled()
@@ -126,7 +126,7 @@ def _unused_trainer(**arguments: Any) -> Trainer:
 class Runner:
     """Fits models. ``make_callbacks`` gives the user's, anew for each fit."""
 
-    compute: Compute
+    compute: TrainerSettings
     make_callbacks: Callable[[], list[Callback]] = list
 
     def check(self) -> None:

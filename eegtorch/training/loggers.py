@@ -14,7 +14,7 @@ from tensorboard.compat.proto.event_pb2 import Event
 from tensorboard.compat.proto.summary_pb2 import Summary
 
 from eegtorch.core.errors import InputError
-from eegtorch.core.exhibits import Exhibit, Text
+from eegtorch.core.plots import PlotData, Text
 from eegtorch.models.logged import CURVES
 
 _LOGGED = {curve: name for name, curve in CURVES.items()}
@@ -60,13 +60,13 @@ class TensorBoard(TensorBoardLogger):
                     self.experiment.file_writer.add_summary(Summary(value=others), event.step)
             path.unlink(missing_ok=True)
 
-    def show(self, exhibit: Exhibit, png: bytes | None, step: int = 0) -> None:
-        if isinstance(exhibit, Text):
-            self.experiment.add_text(exhibit.title, f"```\n{exhibit.body}\n```", step)
+    def show(self, plot: PlotData, png: bytes | None, step: int = 0) -> None:
+        if isinstance(plot, Text):
+            self.experiment.add_text(plot.title, f"```\n{plot.body}\n```", step)
         elif png:  # add_image would decode and encode it again
             size = {"width": int.from_bytes(png[16:20]), "height": int.from_bytes(png[20:24])}
             image = Summary.Image(colorspace=3, encoded_image_string=png, **size)
-            value = Summary.Value(tag=f"figures/{exhibit.title}", image=image)
+            value = Summary.Value(tag=f"figures/{plot.title}", image=image)
             self.experiment.file_writer.add_summary(Summary(value=[value]), step)
 
 
@@ -102,7 +102,7 @@ class _Member(Logger):
 
 
 @dataclass
-class Logbook:
+class LoggerFactory:
     """Makes a run's loggers of one ``kind``, with the ``arguments`` of its config.
 
     One that writes files gets the folder, and is made for each fit. Any other is a service, such
@@ -147,7 +147,7 @@ class Logbook:
         folder: Path,
         settings: dict[str, Any],
         scores: dict[str, float],
-        shown: list[tuple[Exhibit, bytes | None, int]],
+        shown: list[tuple[PlotData, bytes | None, int]],
     ) -> None:
         """TensorBoard gets the figures too. A CSV file is for curves, and gets none of this."""
         if self.kind is None or issubclass(self.kind, CSVLogger):
@@ -156,8 +156,8 @@ class Logbook:
         if self.kind is TensorBoard:
             logger = self._make(save_dir=folder, part="results")
             logger.take_over()
-            for exhibit, png, step in shown:
-                logger.show(exhibit, png, step)
+            for plot, png, step in shown:
+                logger.show(plot, png, step)
             logger.log_hyperparams(plain, scores, 0)
         else:
             logger = self.for_fit(folder, 0)

@@ -9,10 +9,10 @@ from eegtorch.core.settings import Settings
 from eegtorch.data.corpus import Corpus
 from eegtorch.data.splits import Split
 from eegtorch.features.extractor import Extractor
-from eegtorch.training.cutting import Cutting
+from eegtorch.preparation.windows import WindowSpec
 from eegtorch.training.fitting import Recipe
 from eegtorch.training.lightning import Runner
-from eegtorch.training.loggers import Logbook
+from eegtorch.training.loggers import LoggerFactory
 
 
 @dataclass(frozen=True)
@@ -27,12 +27,12 @@ class Options(Settings):
 @dataclass(frozen=True)
 class Plan:
     load: Callable[[], Corpus]
-    cutting: Cutting
+    window_spec: WindowSpec
     extractor: Extractor
     split: Split
     recipe: Recipe
     runner: Runner
-    logbook: Logbook
+    loggers: LoggerFactory
     options: Options
 
     def __post_init__(self) -> None:
@@ -46,7 +46,7 @@ class Plan:
             )
         if self.extractor.apart and self.extractor.pool:
             raise InputError(f"{name} takes the signals of all channels. Add 'pool=[]'.")
-        if self.extractor.remembers and self.cutting.augmentation.copies:
+        if self.extractor.remembers and self.window_spec.augmentation.copies:
             raise InputError(
                 "With focus, a window is compared with those before it, so it can have no copies "
                 "of its own. Use augment.replay=SECONDS in place of augment.copies."

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from eegtorch.core.exhibits import Curves, Exhibit, Heatmap
+from eegtorch.core.plots import Curves, Heatmap, PlotData
 from eegtorch.evaluation import tables
 from eegtorch.evaluation.explanation import explain
 from eegtorch.evaluation.metrics import roc, scored_classes
@@ -17,11 +17,11 @@ from eegtorch.evaluation.page import Page
 from eegtorch.features.scaling import Scaler
 from eegtorch.inference.pipeline import Pipeline
 from eegtorch.networks.base import Sample
+from eegtorch.preparation.table import FeatureTable
 from eegtorch.training.fitting import History, apply
-from eegtorch.training.loggers import Logbook
+from eegtorch.training.loggers import LoggerFactory
 from eegtorch.training.results import Outcome
 from eegtorch.training.runs import Identity
-from eegtorch.training.table import Table
 
 _FIGURE_EXAMPLES = 600
 
@@ -32,13 +32,13 @@ class Report:
 
     identity: Identity
     metrics: dict[str, Any]
-    table: Table
+    table: FeatureTable
     test: Outcome
     pipeline: Pipeline
     train: np.ndarray
     history: History
 
-    def _test_figures(self) -> Iterator[Exhibit]:
+    def _test_figures(self) -> Iterator[PlotData]:
         if "window" not in self.metrics:
             return
         classes, labels = self.pipeline.classes, self.table.windows.label[self.test.rows]
@@ -58,7 +58,7 @@ class Report:
             title = "Sensitivity against false alarms"
             yield Curves(title, "false alarms a day", "seizures found, %", series)
 
-    def _curves(self) -> Iterator[Exhibit]:
+    def _curves(self) -> Iterator[PlotData]:
         groups: dict[str, dict[str, Any]] = defaultdict(dict)
         for tag, values in self.history.items():
             group, _, name = tag.partition("/")
@@ -66,7 +66,7 @@ class Report:
         for group, series in groups.items():
             yield Curves(f"Training: {tables.title(group)}", "epoch", "", series)
 
-    def _model_figures(self) -> Iterator[Exhibit]:
+    def _model_figures(self) -> Iterator[PlotData]:
         pipeline, member, scaler = self.pipeline, self.pipeline.first, self.pipeline.first.scaler
         if not isinstance(scaler, Scaler):  # signals have no named features to explain it by
             return
@@ -112,21 +112,21 @@ class Report:
         }
         return found or {"train/accuracy": self.history["accuracy/train"][-1]}
 
-    def _draw(self, page: Page) -> list[tuple[Exhibit, bytes | None, int]]:
+    def _draw(self, page: Page) -> list[tuple[PlotData, bytes | None, int]]:
         """Returns what the logger is to show, with its image and its step."""
         several = self.metrics["split"]["folds"] > 1 or len(self.pipeline.members) > 1
         which, epochs = " (first fold, first member)" * several, len(self.history["loss/train"])
-        shown = [(exhibit, page.show(exhibit), 0) for exhibit in self._test_figures()]
+        shown = [(plot, page.show(plot), 0) for plot in self._test_figures()]
         if exhibits := list(self._model_figures()):
             page.heading(f"The model{which}")
-        shown += [(exhibit, page.show(exhibit), epochs) for exhibit in exhibits]
+        shown += [(plot, page.show(plot), epochs) for plot in exhibits]
         page.heading(f"Training{which}")
-        for exhibit in self._curves():
-            page.show(exhibit)
+        for plot in self._curves():
+            page.show(plot)
         return shown
 
     @torch.no_grad()
-    def write(self, folder: Path, logbook: Logbook, figures: bool) -> None:
+    def write(self, folder: Path, loggers: LoggerFactory, figures: bool) -> None:
         choices, metrics = self.identity.choices, self.metrics
         page = Page(f"{choices['model']} on {metrics['data']}")
         for caveat in tables.caveats(metrics):
@@ -149,4 +149,4 @@ class Report:
         # TensorBoard shows the first few by name, which the prefix leaves to the choices.
         details = {f"settings/{key}": value for key, value in self.identity.settings.items()}
         facts = {"seed": metrics["seed"], "simulated": metrics["simulated"]}
-        logbook.results(folder, choices | facts | details, self._scores(), shown)
+        loggers.results(folder, choices | facts | details, self._scores(), shown)

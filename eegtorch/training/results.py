@@ -17,9 +17,9 @@ from eegtorch.data.splits import Fold
 from eegtorch.evaluation import alarms, metrics, scoring
 from eegtorch.evaluation.detection import Detection
 from eegtorch.inference.pipeline import Pipeline
+from eegtorch.preparation.table import FeatureTable
 from eegtorch.training.fitting import probabilities
 from eegtorch.training.runs import FORMAT_VERSION
-from eegtorch.training.table import Table
 
 _CURVE_END = 240  # false alarms a day
 
@@ -42,13 +42,15 @@ class Outcome:
         return Outcome(rows[order], fold[order], p[order])
 
     @staticmethod
-    def of(pipeline: Pipeline, table: Table, rows: np.ndarray, fold: int, device: str) -> "Outcome":
+    def of(
+        pipeline: Pipeline, table: FeatureTable, rows: np.ndarray, fold: int, device: str
+    ) -> "Outcome":
         none = np.empty((0, len(pipeline.classes)), np.float32)
         p = probabilities(pipeline, table, rows, device) if len(rows) else none
         return Outcome(rows, np.full(len(rows), fold), p)
 
 
-def _class_scores(outcome: Outcome, table: Table, intervals: bool) -> dict[str, Any]:
+def _class_scores(outcome: Outcome, table: FeatureTable, intervals: bool) -> dict[str, Any]:
     if not len(outcome.rows):
         return {}
     windows, classes = table.windows[outcome.rows], table.corpus.classes
@@ -62,7 +64,9 @@ def _class_scores(outcome: Outcome, table: Table, intervals: bool) -> dict[str, 
     return found
 
 
-def _event_scores(outcome: Outcome, table: Table, rules: Sequence[Detection]) -> dict[str, Any]:
+def _event_scores(
+    outcome: Outcome, table: FeatureTable, rules: Sequence[Detection]
+) -> dict[str, Any]:
     """SzCORE's scores, in all and by subject, and a curve over thresholds. ``rules`` by fold."""
     if not (table.corpus.annotated and len(outcome.rows)):
         return {}
@@ -95,7 +99,7 @@ def _event_scores(outcome: Outcome, table: Table, rules: Sequence[Detection]) ->
 
 
 def scores(
-    test: Outcome, validation: Outcome, table: Table, unit: str, rules: Sequence[Detection]
+    test: Outcome, validation: Outcome, table: FeatureTable, unit: str, rules: Sequence[Detection]
 ) -> dict[str, Any]:
     """The first half of ``metrics.json``. ``unit`` is what the split keeps together."""
     return {
@@ -110,7 +114,7 @@ def scores(
 
 
 def provenance(
-    table: Table, folds: list[Fold], unit: str, refit: bool, seed: int, device: str
+    table: FeatureTable, folds: list[Fold], unit: str, refit: bool, seed: int, device: str
 ) -> dict[str, Any]:
     """The second half: what the scores came from."""
     originals = table.windows[table.windows.copy == 0]
@@ -143,7 +147,7 @@ def provenance(
     }
 
 
-def write_predictions(path: Path, test: Outcome, table: Table) -> None:
+def write_predictions(path: Path, test: Outcome, table: FeatureTable) -> None:
     classes, entries, windows = table.corpus.classes, table.corpus.entries, table.windows[test.rows]
     header = ["recording", "start_s", "fold", "label", "predicted", *(f"p_{c}" for c in classes)]
     columns = (

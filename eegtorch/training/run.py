@@ -13,18 +13,18 @@ from eegtorch.data.corpus import file_digest
 from eegtorch.data.splits import Fold
 from eegtorch.evaluation.detection import Detection
 from eegtorch.inference import checkpoint
+from eegtorch.preparation.table import Announce, FeatureTable, tabulate
 from eegtorch.training.fitting import FoldFitter
 from eegtorch.training.folds import make_folds
-from eegtorch.training.lightning import surroundings
+from eegtorch.training.lightning import lightning_environment
 from eegtorch.training.plan import Plan
 from eegtorch.training.report import Report
 from eegtorch.training.results import Outcome, provenance, scores, write_predictions
 from eegtorch.training.runs import Identity, RunFolder
 from eegtorch.training.starting import started
-from eegtorch.training.table import Announce, Table, tabulate
 
 
-def _fit_folds(plan: Plan, table: Table, folds: list[Fold], folder: RunFolder) -> None:
+def _fit_folds(plan: Plan, table: FeatureTable, folds: list[Fold], folder: RunFolder) -> None:
     numbers = range(len(folds)) if plan.split.fold is None else [plan.split.fold]
     with bar("training", total=len(numbers)) as progress:
         for done, number in enumerate(numbers):
@@ -39,17 +39,17 @@ def _fit_folds(plan: Plan, table: Table, folds: list[Fold], folder: RunFolder) -
                         note(f"Resuming from {scratch}.")
                     what = (plan.recipe, plan.runner, table, folds[number], number)
                     try:
-                        fitted = FoldFitter(*what, plan.logbook, place, scratch, report).run()
+                        fitted = FoldFitter(*what, plan.loggers, place, scratch, report).run()
                     finally:
                         if place != folder.path:
-                            plan.logbook.close(place)
+                            plan.loggers.close(place)
                     write_text(place / "history.json", to_json(fitted[1]))
                     checkpoint.save(fitted[0], place / "model.ckpt")
             report(1)
 
 
 def _evaluate(
-    plan: Plan, table: Table, folds: list[Fold], folder: RunFolder, identity: Identity
+    plan: Plan, table: FeatureTable, folds: list[Fold], folder: RunFolder, identity: Identity
 ) -> None:
     recipe, compute, tests, validations = plan.recipe, plan.runner.compute, [], []
     rules: list[Detection] = []
@@ -70,7 +70,7 @@ def _evaluate(
     write_predictions(folder.path / "predictions.csv", test, table)
     figures = plan.options.figures is True or (plan.options.figures == "first" and not recipe.seed)
     report = Report(identity, metrics, table, test, pipeline, folds[0].train, history)
-    report.write(folder.path, plan.logbook, figures)
+    report.write(folder.path, plan.loggers, figures)
     write_text(folder.path / "metrics.json", to_json(metrics))
     folder.tidy()
 
@@ -89,20 +89,26 @@ def run(
         note(f"Already finished: {folder.path} (overwrite=true trains it again).")
         return folder.read("metrics.json")
     announce([f"Device: {compute.chosen}"])
-    goes_on, front = recipe.goes_on(corpus.classes), recipe.preprocessor
+    can_warm_start, preprocessor = recipe.can_warm_start(corpus.classes), recipe.preprocessor
     if init:
         kept = (
-            "weights" if goes_on else "scaling; its weights do not fit this model or these classes"
+            "weights"
+            if can_warm_start
+            else "scaling; its weights do not fit this model or these classes"
         )
         announce([f"Starting from {init}, with its preprocessing, features and {kept}."])
-    table = tabulate(corpus, plan.cutting, plan.extractor, compute.device, announce, front)
-    folds = make_folds(table, plan.split, recipe.sampling, recipe.seed, every_class=not goes_on)
+    table = tabulate(
+        corpus, plan.window_spec, plan.extractor, compute.device, announce, preprocessor
+    )
+    folds = make_folds(
+        table, plan.split, recipe.sampling, recipe.seed, every_class=not can_warm_start
+    )
     try:
         _fit_folds(plan, table, folds, folder)
-        with folder.lock("run"), surroundings(compute.threads):
+        with folder.lock("run"), lightning_environment(compute.threads):
             models = (folder.fold(k, len(folds)) / "model.ckpt" for k in range(len(folds)))
             if not folder.finished and all(model.exists() for model in models):
                 _evaluate(plan, table, folds, folder, identity)
     finally:
-        plan.logbook.close(folder.path)
+        plan.loggers.close(folder.path)
     return folder.read("metrics.json")

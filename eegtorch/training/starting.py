@@ -27,10 +27,10 @@ def started(plan: Plan, overrides: Sequence[str]) -> Plan:
     assert extractor is not None
     if model.extractor is None:
         extractor.requires_grad_(True)
-    recipe, cutting = plan.recipe, plan.cutting
+    recipe, window_spec = plan.recipe, plan.window_spec
     if extractor.apart and not recipe.make_model().takes_gradients:
         raise InputError(f"{plan.options.init} is a network of signals. Use model=network.")
-    windowing = replace(cutting.windowing, window=model.window)
+    windowing = replace(window_spec.windowing, window=model.window)
     if "data.overlap" not in typed:
         windowing = replace(windowing, overlap=max(0, 1 - model.stride / model.window))
     own = {k: v for k, v in asdict(recipe.detection).items() if f"events.{k}" in typed}
@@ -42,5 +42,8 @@ def started(plan: Plan, overrides: Sequence[str]) -> Plan:
         detection=replace(model.detection, **own),
     )
     return replace(
-        plan, cutting=replace(cutting, windowing=windowing), extractor=extractor, recipe=recipe
+        plan,
+        window_spec=replace(window_spec, windowing=windowing),
+        extractor=extractor,
+        recipe=recipe,
     )

@@ -10,9 +10,9 @@ import torch
 
 import eegtorch
 from eegtorch.cli import main
+from eegtorch.config.groups import options
 from eegtorch.data.simulated import simulated
 from eegtorch.inference.checkpoint import FORMAT_VERSION
-from eegtorch.sweeps.groups import options
 
 # Between them, the models also cover each kind of features, scaling, filter and ensemble.
 EXTRAS = {

@@ -18,7 +18,7 @@ from eegtorch.core.storage import atomic, fingerprint
 from eegtorch.evaluation.detection import Detection, stretches
 from eegtorch.evaluation.page import FOOTER
 from eegtorch.evaluation.traces import Excerpts, pack
-from eegtorch.io import montage
+from eegtorch.io.channels import montage
 from eegtorch.io.events import Event
 from eegtorch.io.recording import from_array
 

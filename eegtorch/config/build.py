@@ -1,0 +1,119 @@
+"""From a resolved config to the plain objects of a plan."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+from eegtorch.core.blueprint import find
+from eegtorch.core.errors import InputError
+from eegtorch.data.corpus import Corpus
+from eegtorch.data.splits import Sampling
+from eegtorch.data.windows import Windowing
+from eegtorch.evaluation.detection import Detection
+from eegtorch.features.extractor import Extractor
+from eegtorch.features.focus import Focus
+from eegtorch.features.raw import Raw
+from eegtorch.features.scaling import Scaling
+from eegtorch.preparation.augment import Augmentation
+from eegtorch.preparation.preprocessing import Preprocessing
+from eegtorch.preparation.windows import WindowSpec
+from eegtorch.training.fitting import Recipe
+from eegtorch.training.lightning import Runner
+from eegtorch.training.loggers import LoggerFactory
+from eegtorch.training.plan import Options, Plan
+from eegtorch.training.settings import TrainerSettings
+
+
+def _call(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
+    try:
+        inspect.signature(function).bind(**arguments)
+    except TypeError as error:
+        raise InputError(f"{function.__name__} {error}.") from None
+    return function(**arguments)
+
+
+def build(node: Any) -> Any:
+    """Call each ``_target_`` with the keys beside it, innermost first."""
+    if isinstance(node, list):
+        return [build(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    arguments = {key: build(value) for key, value in node.items()}
+    return _call(find(arguments.pop("_target_")), arguments) if "_target_" in node else arguments
+
+
+def _take(kind: Any, node: dict[str, Any], **more: Any) -> Any:
+    """Build a dataclass from the keys of its fields, and remove those from the node."""
+    names = [field.name for field in fields(kind) if field.name in node and field.name not in more]
+    return kind(**{name: node.pop(name) for name in names}, **more)
+
+
+def _loader(node: dict[str, Any]) -> Callable[[], Corpus]:
+    target, download = find(node.pop("_target_")), node.pop("download")
+    if "download" in inspect.signature(target).parameters:
+        node["download"] = download
+    return _call(target, node) if inspect.isclass(target) else functools.partial(target, **node)
+
+
+def _runner(trainer: dict[str, Any], callbacks: dict[str, Any]) -> Runner:
+    own = {field.name for field in fields(TrainerSettings)} - {"arguments"}
+    others = {key: build(value) for key, value in trainer.items() if key not in own}
+    if others.get("fast_dev_run") is False:
+        del others["fast_dev_run"]
+    nodes = [node for node in callbacks.values() if node is not None]
+    return Runner(
+        _take(TrainerSettings, dict(trainer), arguments=others), functools.partial(build, nodes)
+    )
+
+
+def _logger_factory(node: dict[str, Any]) -> LoggerFactory:
+    arguments = {key: build(value) for key, value in node.items() if key != "_target_"}
+    return LoggerFactory(find(node["_target_"]), arguments) if node else LoggerFactory()
+
+
+def make_extractor(config: dict[str, Any], takes_signals: bool = False) -> Extractor:
+    features = build(config["features"])
+    if config["focus"] is not None:
+        if (
+            not isinstance(config["focus"], dict)
+            or config["pool"]
+            or config["preprocess"]["normalise"]
+        ):
+            raise InputError(
+                "focus takes memory, salience and weights, as in experiment=scalp, and does the "
+                "work of pool and preprocess.normalise. Leave those out, or add focus=null."
+            )
+        return _call(Focus, {"features": features, **config["focus"]})
+    apart = takes_signals and isinstance(features, Raw)
+    return Extractor(features, config["preprocess"]["normalise"], config["pool"] or (), apart)
+
+
+def make_plan(config: dict[str, Any]) -> Plan:
+    data, events = dict(config["data"]), dict(config["events"])
+    preprocess = {key: value for key, value in config["preprocess"].items() if key != "normalise"}
+    windowing, sampling = _take(Windowing, data), _take(Sampling, data)
+    window_spec = (_call(Preprocessing, preprocess), _call(Augmentation, config["augment"]))
+    recipe = Recipe(
+        make_model=functools.partial(build, config["model"]),
+        scaling=_call(Scaling, config["scaling"]),
+        ensemble=build(config["ensemble"]),
+        sampling=sampling,
+        false_alarms_per_day=events.pop("false_alarms_per_day"),
+        detection=_call(Detection, events),
+        seed=config["seed"],
+        calibrate=config["calibrate"],
+        # A run without a test is there for its validation scores, which refitting would spoil.
+        refit=config["test"] and config["refit"],
+    )
+    return Plan(
+        load=_loader(data),
+        window_spec=WindowSpec(windowing, *window_spec),
+        extractor=make_extractor(config, recipe.make_model().takes_signals),
+        split=build(config["split"]),
+        recipe=recipe,
+        runner=_runner(config["trainer"], config["callbacks"]),
+        loggers=_logger_factory(config["logger"]),
+        options=_take(Options, dict(config)),
+    )

@@ -1,0 +1,1 @@
+"""Filters, filter banks and guarded arithmetic, which the feature sets share."""

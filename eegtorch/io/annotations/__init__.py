@@ -1,0 +1,1 @@
+"""From marks and tables to seizures."""

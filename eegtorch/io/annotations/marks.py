@@ -1,0 +1,160 @@
+"""From rows of time, length and text to seizures. Every format's annotations pass through here."""
+
+import bisect
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple
+
+from eegtorch.core.errors import listing
+from eegtorch.io.annotations import wording
+from eegtorch.io.events import Event, merge
+from eegtorch.io.remarks import remark
+
+WORDS_OPTION = "--seizure-words WORD,... (data.seizure_words=[WORD,...] in training)"
+BACKGROUND = {"bckg", "background", "0"}
+_INSTANT = 0.1  # seconds; BrainVision and EEGLAB give a mere point the length of one sample
+_NOMINAL = 2.0  # up to this, the length of a start or an end mark is not the seizure's
+_SAME_MOMENT = 10.0  # a bare mention any earlier than a start is about something else
+_LEAD = 60.0  # how far a start mark may precede the same seizure, marked with its length
+_NEAR = 300.0  # differently worded starts this close, such as clinical and EEG, are one seizure's
+_LONG = 1200.0  # a start and an end further apart may belong to two seizures
+
+
+class Mark(NamedTuple):
+    onset: float
+    duration: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Annotations:
+    events: list[Event]  # seizures only, sorted and joined; one with no end has no length
+    duration: float | None = None  # of the recording, where the file states it
+    start_time: datetime | None = None  # likewise
+    ignored: Mapping[str, int] = field(default_factory=dict)  # how often each other text occurs
+    unpaired: Sequence[str] = ()  # the starts with no end, and the ends with no start
+
+
+def counted(counts: Mapping[str, int], limit: int = 12) -> str:
+    return listing((f"{text[:60]!r} ({n:,})" for text, n in Counter(counts).most_common()), limit)
+
+
+def _alike(one: Mark, other: Mark) -> bool:
+    return len({re.sub(r"[\W\d_]", "", mark.text.lower()) for mark in (one, other)}) == 1
+
+
+class _Pairing:
+    """Takes seizure marks in the order of time."""
+
+    def __init__(self) -> None:
+        self.events: list[Event] = []
+        self.unpaired: list[Mark] = []
+        self.waiting: list[Mark] = []  # the marks of a seizure that has not ended yet
+        self.worded = False  # whether one of them says that it is a start
+        self.sized: Mark | None = None  # the last start with a length, which an end may overrule
+        self.ended: Mark | None = None
+        self.long: list[str] = []
+
+    def takes_as_end(self, mark: Mark) -> bool:
+        """'Seizure, ends with a cough' with a length of its own is a whole seizure."""
+        start = self.sized
+        return mark.duration <= _NOMINAL or (start is not None and start.duration == mark.duration)
+
+    def start(self, mark: Mark, worded: bool) -> None:
+        """``worded`` is false for a bare mention, which inside a seizure is only a comment."""
+        if self.waiting:
+            gap = mark.onset - self.waiting[0].onset
+            reach = _NEAR if self.worded else _SAME_MOMENT
+            if (_alike(mark, self.waiting[0]) and gap > _NOMINAL) or (worded and gap > reach):
+                self.give_up()
+        self.worded = worded or (self.worded and bool(self.waiting))
+        self.waiting.append(mark)
+        self.sized = None
+
+    def whole(self, mark: Mark, worded: bool) -> None:
+        self.events.append(Event(mark.onset, mark.duration))
+        self.sized = mark if worded or mark.duration <= _NOMINAL else None
+
+    def end(self, mark: Mark) -> None:
+        last = self.ended
+        again = last and not _alike(mark, last) and mark.onset - last.onset <= _NEAR
+        if first := next(iter(self.waiting), None) or self.sized or (last if again else None):
+            self.events.append(Event(first.onset, mark.onset - first.onset))
+            self.long += [f"{first.onset:g}–{mark.onset:g} s"] * (self.events[-1].duration > _LONG)
+        else:
+            self.unpaired.append(mark)
+        self.waiting, self.sized, self.ended = [], None, mark
+
+    def give_up_before(self, moment: float) -> None:
+        """A new seizure is marked, so one that started long before it has no end."""
+        if self.waiting[-1].onset < moment:
+            self.give_up()
+
+    def give_up(self) -> None:
+        self.unpaired += self.waiting
+        self.waiting = []
+
+
+def _outside(marks: list[Mark], events: list[Event]) -> list[Mark]:
+    onsets = [event.onset - _NOMINAL for event in events]
+    places = (bisect.bisect(onsets, mark.onset) - 1 for mark in marks)
+    pairs = zip(marks, places, strict=True)
+    return [mark for mark, i in pairs if i < 0 or mark.onset > events[i].end + _NOMINAL]
+
+
+def _in_order(marks: Iterable[Mark], words: Sequence[str] | None) -> list[Mark]:
+    """Where one seizure ends just as the next starts, the end comes first."""
+    return sorted(marks, key=lambda mark: (mark.onset, wording.role(mark.text, words) != "end"))
+
+
+def _pair(marks: list[Mark], words: Sequence[str] | None) -> tuple[_Pairing, Counter[str]]:
+    pairing, ignored = _Pairing(), Counter[str]()
+    lengths = Counter(mark.duration for mark in marks if wording.role(mark.text, words) == "end")
+    for mark in marks:
+        role = wording.role(mark.text, words)
+        if role is None and pairing.waiting and wording.edge(mark.text) == "end":
+            role = "end" if mark.onset - pairing.waiting[0].onset <= 2 * _NEAR else None
+        if role == "seizure" and pairing.waiting and wording.is_bare(mark.text, words):
+            pairing.give_up_before(mark.onset - (_NEAR if mark.duration <= _NOMINAL else _LEAD))
+        if role is None:
+            ignored[mark.text.strip() or "(no type)"] += 1
+        elif role == "end" and pairing.takes_as_end(mark):
+            pairing.end(mark)
+        elif mark.duration <= (_NOMINAL if role == "start" else _INSTANT):
+            pairing.start(mark, role == "start")
+        elif pairing.waiting and mark.duration <= _NOMINAL and mark.duration in lengths:
+            pairing.start(mark, False)
+        else:
+            pairing.whole(mark, role == "start")
+    pairing.give_up()
+    return pairing, ignored
+
+
+def find_seizures(
+    marks: Iterable[Mark], source: object, words: Sequence[str] | None
+) -> Annotations:
+    marks = _in_order(marks, words)
+    pairing, ignored = _pair(marks, words)
+    events = merge(event for event in pairing.events if event.duration > 0)
+    lone = _outside(pairing.unpaired, events)
+    unpaired = [f"{mark.text[:60]!r} at {mark.onset:g} s" for mark in lone]
+    if unpaired:
+        remark(
+            source,
+            f"a seizure has no end or no start: {listing(unpaired, 5)}. Add the missing mark, "
+            "or a duration.",
+        )
+    if pairing.long:
+        text = f"a start and an end mark give a very long seizure: {listing(pairing.long, 5)}."
+        remark(source, f"{text} Check that no marks are missing between them.")
+    counting = (mark.text for mark in marks if wording.names_seizure(mark.text, words))
+    if doubtful := Counter(filter(wording.is_doubtful, counting)):
+        remark(source, f"counted as seizures, though worded with doubt: {counted(doubtful)}.")
+    return Annotations(
+        merge([*events, *(Event(mark.onset, 0.0) for mark in lone)]),
+        ignored={text: n for text, n in ignored.items() if text.lower() not in BACKGROUND},
+        unpaired=unpaired,
+    )

@@ -1,0 +1,1 @@
+"""Which channels are EEG, and their names, units and montages."""

@@ -1,0 +1,1 @@
+"""A module for each format: bytes to samples and raw marks."""
