@@ -145,7 +145,7 @@ def tabulate(
     """From the cache, whichever device filled it. ``announce`` gets the overview first."""
     blueprint, cache = describe(extractor), Cache("features")
     code = [_code_digest(), source_digests(outside_classes(blueprint))]
-    trained = preprocessor and [preprocessor.arguments, _state_digest(extractor)]
+    trained = [preprocessor and preprocessor.arguments, _state_digest(extractor)]
     data = [corpus.digest, corpus.classes, corpus.left_out, dict(corpus.ignored)]
     key = fingerprint([data, window_spec, blueprint, code, trained])[:32]
     with cache.entry(key, "computing the same features") as lease:

@@ -38,7 +38,7 @@ def test_the_least_recently_used_go_first_and_none_that_is_in_use(monkeypatch):
 
 def tabulate(*overrides, device="cpu"):
     plan = make_plan(resolve([*TINY, *overrides]))
-    return table.tabulate(plan.load(), plan.cutting, plan.extractor, device)
+    return table.tabulate(plan.load(), plan.window_spec, plan.extractor, device)
 
 
 def test_jobs_that_start_together_compute_a_table_once_on_whichever_device(monkeypatch):
