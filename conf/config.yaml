@@ -27,6 +27,7 @@ data:
   seizure_share: 0.5 # of a window that must lie in a seizure for it to count as one
   balance: null # the most training windows of a class for each of the rarest class
   limit: null # the most training windows
+  subjects: null # only these, as in [chb01,chb02]
   download: true
 
 preprocess:

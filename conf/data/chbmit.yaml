@@ -1,7 +1,7 @@
 # @package _global_
 data:
   _target_: eegtorch.data.files.ChbMit
-  path: null
+  path: null # null is what eegtorch download fetched
   sfreq: null
   unit: null
   balance: 20

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from eegtorch import __version__
-from eegtorch.cli import check, experiments, models, recordings
+from eegtorch.cli import check, corpora, experiments, models, recordings
 from eegtorch.core.errors import InputError, describe, note, plain_warnings
 
 
@@ -22,6 +22,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"eegtorch {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     experiments.register(commands)
+    corpora.register(commands)
     models.register(commands)
     recordings.register(commands)
     check.register(commands)

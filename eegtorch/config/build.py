@@ -8,7 +8,7 @@ from typing import Any
 
 from eegtorch.core.blueprint import find
 from eegtorch.core.errors import InputError
-from eegtorch.data.corpus import Corpus
+from eegtorch.data.corpus import Corpus, load_subjects
 from eegtorch.data.splits import Sampling
 from eegtorch.data.windows import Windowing
 from eegtorch.evaluation.detection import Detection
@@ -52,9 +52,12 @@ def _take(kind: Any, node: dict[str, Any], **more: Any) -> Any:
 
 def _loader(node: dict[str, Any]) -> Callable[[], Corpus]:
     target, download = find(node.pop("_target_")), node.pop("download")
-    if "download" in inspect.signature(target).parameters:
+    parameters = inspect.signature(target).parameters
+    if "download" in parameters:
         node["download"] = download
-    return _call(target, node) if inspect.isclass(target) else functools.partial(target, **node)
+    subjects = None if "subjects" in parameters else node.pop("subjects", None)
+    load = _call(target, node) if inspect.isclass(target) else functools.partial(target, **node)
+    return load if subjects is None else functools.partial(load_subjects, load, subjects)
 
 
 def _runner(trainer: dict[str, Any], callbacks: dict[str, Any]) -> Runner:

@@ -3,14 +3,15 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
-from eegtorch.core.errors import InputError, listing
+from eegtorch.core.errors import InputError, listing, unknown
+from eegtorch.core.settings import checked
 from eegtorch.core.storage import cache_folder, fingerprint, write_text
 from eegtorch.data.opening import in_parallel
 from eegtorch.io.events import Event
@@ -100,19 +101,52 @@ class Corpus:
         )
 
 
+def of_subjects(corpus: str, names: Sequence[Set[str | None]], wanted: Sequence[str]) -> list[int]:
+    """The positions of the recordings that go by one of the ``wanted`` subjects' names."""
+    if not (known := {name for each in names for name in each if name}):
+        raise InputError(
+            f"data.subjects needs subjects, and {corpus} names none. Leave it out, or use "
+            "data=manifest with a subject column."
+        )
+    if not wanted:
+        raise InputError("data.subjects is empty. Name some, or set it to null for all.")
+    chosen = {name if name in known else f"sub-{name}" for name in wanted}  # as BIDS has them
+    for name in wanted:
+        if not {name, f"sub-{name}"} & known:
+            raise unknown("subject", name, sorted(known))
+    return [index for index, each in enumerate(names) if each & chosen]
+
+
+@checked
+def load_subjects(load: Callable[[], Corpus], subjects: Sequence[str]) -> Corpus:
+    """For a loader that cannot choose subjects itself."""
+    corpus = load()
+    kept = of_subjects(corpus.name, [{entry.subject} for entry in corpus.entries], subjects)
+    return replace(corpus, entries=[corpus.entries[index] for index in kept])
+
+
 def in_memory(recording: Recording, label: str) -> Entry:
     digest = hashlib.sha256(recording.data.tobytes() + repr(recording.sfreq).encode()).hexdigest()
     return Entry(recording.name, lambda: recording, digest, label)
 
 
+def _memo(path: Path) -> Path | None:
+    """Where a large file's digest is remembered, until its size or times change."""
+    if (status := path.stat()).st_size <= 2**24:
+        return None
+    key = [str(path.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+    return cache_folder("digests") / fingerprint(key)
+
+
+def remember_digest(path: Path, digest: str) -> None:
+    if memo := _memo(path):
+        write_text(memo, json.dumps(digest))
+
+
 def file_digest(path: Path) -> str:
-    """SHA-256 of a file. That of a large one is remembered until its size or times change."""
-    status, memo = path.stat(), None
-    if status.st_size > 2**24:
-        key = [str(path.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns]
-        memo = cache_folder("digests") / fingerprint(key)
-        if memo.exists():
-            return json.loads(memo.read_text())
+    """SHA-256 of a file."""
+    if (memo := _memo(path)) and memo.exists():
+        return json.loads(memo.read_text())
     with path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
     if memo:

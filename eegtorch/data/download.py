@@ -1,20 +1,28 @@
-"""Verified downloads with fallback sources, safe when several jobs start at once."""
+"""Verified downloads that resume, with fallback sources, safe when several jobs start at once."""
 
+import hashlib
+import itertools
 import os
 import re
 import socket
 import ssl
-import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 from eegtorch.core.errors import InputError, note
-from eegtorch.core.storage import atomic, locked
+from eegtorch.core.storage import locked, writing
+from eegtorch.data.corpus import remember_digest
+
+T = TypeVar("T")
 
 CONNECT_SECONDS, READ_SECONDS = 3, 20
+_CHUNK_BYTES = 2**20
+_LARGEST_INDEX = 2**24  # bytes
+_FRUITLESS_TRIES = 3  # cut connections in a row that get no further into the file
 _BUNDLES = ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE")  # in the order that requests tries them
 
 
@@ -22,6 +30,10 @@ _BUNDLES = ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE")  # in the order that request
 class Source:
     url: str
     sha256: str
+
+
+def _host(url: str) -> str:
+    return urlsplit(url).netloc.rpartition("@")[2]  # without a login
 
 
 def _proxy(url: str) -> str | None:
@@ -105,51 +117,161 @@ def _connection_fault(error: Exception, proxy: str | None) -> str | None:
     return None
 
 
+class _Refused(Exception):
+    """A source did not give the file. The message follows the name of its host."""
+
+
+def partial_of(target: Path) -> Path:
+    """Where the bytes wait until their checksum is right."""
+    return target.with_name(f".{target.name}.partial")
+
+
+def _is_page(head: bytes) -> bool:
+    return bool(re.match(rb"(?i)\W*<(!doctype|html|head|body|\?xml)", head[:256]))
+
+
+def _request(method: str, url: str, offset: int = 0) -> Any:
+    import requests
+
+    # Offsets count the file's own bytes, so it must not come compressed.
+    headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={offset}-"} if offset else {})
+    timeout = (CONNECT_SECONDS, READ_SECONDS)
+    return requests.request(method, url, headers=headers, stream=True, timeout=timeout)
+
+
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.exists() else 0
+
+
 @dataclass
 class Downloader:
-    """Fetches files one after another, and does not go back to a host that it could not reach."""
+    """Fetches files, from any number of threads. It does not go back to an unreachable host.
 
+    Args:
+        progress: Takes each change in the number of bytes received. With none, each file is named.
+    """
+
+    progress: Callable[[int], object] | None = None
     faults: dict[str, str] = field(default_factory=dict)
+    stopped: threading.Event = field(default_factory=threading.Event)
 
     def fetch(self, target: Path, sources: Sequence[Source]) -> Path:
+        """From the first source that has it. What an earlier try received is not fetched again."""
         with locked(target.with_name(f".{target.name}.lock"), f"downloading {target.name}"):
-            if target.exists():
-                return target
-            failures = []
-            for source in sources:
-                if (failure := self._attempt(target, source)) is None:
-                    return target
-                failures.append(f"\n  {urlsplit(source.url).netloc} {failure}.")
-        raise InputError(f"Could not download {target.name}:{''.join(failures)}")
+            if not target.exists():
+                checksums = {source.url: source.sha256 for source in sources}
+                self._first(target.name, checksums, lambda u: self._save(target, u, checksums[u]))
+        return target
 
-    def _attempt(self, target: Path, source: Source) -> str | None:
-        import pooch
+    def index(self, name: str, urls: Sequence[str]) -> tuple[str, bytes]:
+        """The first address that gives a small file whose checksum is unknown, and its content."""
+
+        def read(url: str) -> tuple[str, bytes]:
+            with _request("GET", url) as response:
+                response.raise_for_status()
+                content = b""
+                for chunk in response.iter_content(_CHUNK_BYTES):
+                    if len(content := content + chunk) > _LARGEST_INDEX:
+                        raise _Refused("sent a file that is far too large for an index")
+            if _is_page(content):
+                raise _Refused("sent a web page in place of the file")
+            return url, content
+
+        return self._first(name, urls, read)
+
+    def size(self, url: str) -> int | None:
+        """In bytes, if the server tells."""
+        try:
+            with _request("HEAD", url) as response:
+                return int(response.headers["Content-Length"]) if response.ok else None
+        except (OSError, ValueError, KeyError):
+            return None
+
+    def _first(self, name: str, urls: Iterable[str], act: Callable[[str], T]) -> T:
+        failures = []
+        for url in urls:
+            try:
+                return self._attempt(url, act)
+            except _Refused as failure:
+                failures.append(f"\n  {_host(url)} {failure}.")
+        raise InputError(f"Could not download {name}:{''.join(dict.fromkeys(failures))}")
+
+    def _attempt(self, url: str, act: Callable[[str], T]) -> T:
         import requests
 
-        host, proxy = urlsplit(source.url).netloc, _proxy(source.url)
+        host, proxy = _host(url), _proxy(url)
         # Behind a proxy, it is the proxy that resolves the name.
-        if host not in self.faults and not proxy and not _resolves(source.url):
+        if host not in self.faults and not proxy and not _resolves(url):
             self.faults[host] = "is unreachable"
         if host in self.faults:
-            return self.faults[host]
-        note(f"Downloading {target.name} from {host}")
-        get = pooch.HTTPDownloader(
-            progressbar=sys.stderr.isatty(), timeout=(CONNECT_SECONDS, READ_SECONDS)
-        )
+            raise _Refused(self.faults[host])
         try:
-            with atomic(target) as partial:
-                get(source.url, partial, None)
-                if pooch.file_hash(partial) != source.sha256:
-                    raise requests.RequestException("sent a file with the wrong checksum")
+            return act(url)
         except InputError:
             raise
         except (OSError, ValueError) as error:  # as are those of requests, and of a bad proxy
             if fault := _connection_fault(error, proxy):
-                return self.faults.setdefault(host, fault)
+                raise _Refused(self.faults.setdefault(host, fault)) from error
             if isinstance(error, requests.HTTPError):
                 through = f" (or the proxy in {proxy})" if proxy else ""
-                return f"answered{through} with {str(error).partition(' for url')[0]}"
+                status = str(error).partition(" for url")[0]
+                raise _Refused(f"answered{through} with {status}") from error
             if not isinstance(error, requests.RequestException):
                 raise
-            return str(error)
-        return None
+            raise _Refused(str(error)) from error
+
+    def _save(self, target: Path, url: str, sha256: str) -> None:
+        partial = partial_of(target)
+        if self.progress is None:
+            note(f"Downloading {target.name} from {_host(url)}")
+        # The bytes of an earlier try may be the fault, so they earn a second try from the start.
+        for _ in range(2 if _size(partial) else 1):
+            self._complete(partial, url)
+            with partial.open("rb+") as file:
+                if hashlib.file_digest(file, "sha256").hexdigest() == sha256:
+                    os.fsync(file.fileno())
+                    break
+            self._count(-_size(partial))
+            partial.unlink()
+        else:
+            raise _Refused("sent a file with the wrong checksum")
+        partial.replace(target)
+        remember_digest(target, sha256)
+
+    def _complete(self, partial: Path, url: str) -> None:
+        """Connect again after each cut, for as long as that gets further into the file."""
+        furthest, fruitless = _size(partial), 0
+        while not self._append(partial, url):
+            fruitless = 0 if _size(partial) > furthest else fruitless + 1
+            furthest = max(furthest, _size(partial))
+            if fruitless == _FRUITLESS_TRIES:
+                raise _Refused(f"kept cutting the connection, after {furthest:,} bytes")
+
+    def _append(self, partial: Path, url: str) -> bool:
+        """Whether the file's end came before the connection was cut."""
+        from urllib3.exceptions import HTTPError
+
+        offset = _size(partial)
+        with _request("GET", url, offset) as response:
+            if offset and response.status_code == 416:  # nothing lies past the offset
+                return True
+            response.raise_for_status()
+            whole = response.status_code != 206
+            # iter_content would drop the chunk that a cut falls in.
+            chunks = iter(lambda: response.raw.read1(_CHUNK_BYTES, decode_content=True), b"")
+            try:
+                if _is_page(first := next(chunks, b"")) and whole:
+                    raise _Refused("sent a web page in place of the file")
+                self._count(-offset * whole)
+                with writing(partial), partial.open("wb" if whole else "ab") as file:
+                    for chunk in itertools.chain([first], chunks):
+                        if self.stopped.is_set():
+                            raise KeyboardInterrupt
+                        self._count(file.write(chunk))
+            except HTTPError:
+                return False
+        return True
+
+    def _count(self, received: int) -> None:
+        if self.progress:
+            self.progress(received)

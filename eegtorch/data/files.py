@@ -1,12 +1,15 @@
 """Users' own recordings: a folder of classes or of annotated files, a manifest, or a BIDS tree."""
 
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from eegtorch.core.errors import InputError, listing, unknown
-from eegtorch.data.corpus import EVENT_CLASSES, Corpus, Entry
+from eegtorch.data.corpus import EVENT_CLASSES, Corpus, Entry, of_subjects
 from eegtorch.data.entries import Item, make_entries
 from eegtorch.data.manifest import read_manifest
+from eegtorch.data.public import downloaded
 from eegtorch.io import folders, formats
 from eegtorch.io.annotations import corpora, pairing
 from eegtorch.io.annotations.marks import WORDS_OPTION, counted
@@ -26,6 +29,7 @@ class Files(ReadOptions):
 
     path: str | None = None
     positive: str | None = None
+    subjects: Sequence[str] | None = field(default=None, kw_only=True)
 
     def _root(self, what: str) -> Path:
         if self.path is None:
@@ -38,9 +42,16 @@ class Files(ReadOptions):
         """The corpus's name, its recordings, and phrases on the files that are left out."""
         raise NotImplementedError
 
+    def _subject_names(self, item: Item) -> set[str | None]:
+        """Those by which ``subjects`` can choose a recording."""
+        return {item.subject}
+
     def __call__(self) -> Corpus:
         with gathered() as remarks:
             name, items, left_out = self._gather()
+            if self.subjects is not None:  # before any file is read
+                names = list(map(self._subject_names, items))
+                items = [items[index] for index in of_subjects(name, names, self.subjects)]
             entries, unpaired = make_entries(items, self)
             left_out += phrase(unpaired, "recordings with a seizure that lacks its end or start")
             classes = EVENT_CLASSES if items[0].label is None else self._classes(name, entries)
@@ -157,20 +168,32 @@ class Bids(Files):
 
 
 class ChbMit(Files):
-    """The EDF files that the ``chbNN-summary.txt`` files under the folder list."""
+    """The EDF files that the ``chbNN-summary.txt`` files under the folder list.
+
+    chb24's summary omits ten files with no seizure, which count if ``RECORDS`` lists them.
+    """
+
+    def _subject_names(self, item: Item) -> set[str | None]:
+        return {item.subject, item.name[:5]}
 
     def _gather(self) -> tuple[str, list[Item], list[str]]:
-        root = self._root("the CHB-MIT folder")
+        root = downloaded("chbmit") if self.path is None else self._root("the CHB-MIT folder")
         contents = folders.find_recordings(root)
         edfs = {
             f"{formats.stem(p)}.edf": p for p in contents.recordings if formats.suffix(p) == ".edf"
         }
-        listed = {
+        listed: dict[str, Path | None] = {
             name: summary
             for summary in contents.others.get(folders.ANNOTATIONS, ())
             if summary.name.lower().endswith("summary.txt")
             for name in corpora.read_summary(summary)
         }
+        if any(name.startswith("chb24") for name in listed):
+            for index in (
+                path for path in [root / "RECORDS", *root.glob("*/RECORDS")] if path.is_file()
+            ):
+                for name in re.findall(r"chb24_\d+\.edf", index.read_text(errors="replace")):
+                    listed.setdefault(name, None)
         # chb21 is the patient chb01, recorded again a year and a half later.
         items = [
             Item(edfs[name], name, subject=name[:5].replace("chb21", "chb01"), annotations=summary)
@@ -184,6 +207,28 @@ class ChbMit(Files):
         return "CHB-MIT", items, absent + unlisted
 
 
+class Siena(Files):
+    """The EDF files that the ``Seizures-list-PNxx.txt`` files under the folder list."""
+
+    def _gather(self) -> tuple[str, list[Item], list[str]]:
+        root = downloaded("siena") if self.path is None else self._root("the Siena folder")
+        contents, items, absent = folders.find_recordings(root), [], []
+        edfs = [path for path in contents.recordings if formats.suffix(path) == ".edf"]
+        for path in contents.others.get(folders.ANNOTATIONS, ()):
+            if match := re.fullmatch(r"(?i)seizures-list-(\w+)\.txt", path.name):
+                files = corpora.read_summary(path)
+                own = [edf for edf in edfs if edf.name.upper().startswith(match[1].upper())]
+                found = {edf: hit.name for edf in own if (hit := corpora.look_up(files, edf.name))}
+                items += [Item(edf, edf.name, subject=match[1], annotations=path) for edf in found]
+                absent += [name for name in files if name not in found.values()]
+        if not items:
+            raise InputError(
+                f"{root} has no EDF file that a Seizures-list-PNxx.txt under it lists."
+            )
+        unlisted = phrase(sorted(set(edfs) - {item.path for item in items}), "files in no list")
+        return "Siena", items, phrase(absent, "files in the lists, but absent") + unlisted
+
+
 def loader_for(path: Path) -> type[Files]:
     """The kind of corpus that a folder or table looks like."""
     if not path.is_dir() or (path / "manifest.csv").is_file():
@@ -192,6 +237,8 @@ def loader_for(path: Path) -> type[Files]:
         return Bids
     if any(path.rglob("chb*-summary.txt")):
         return ChbMit
+    if any(path.rglob("Seizures-list-PN*.txt")):
+        return Siena
     classes = [folder.name for folder in path.iterdir() if folder.is_dir()]
     is_class = any(names_seizure(n) or n.lower() in _OTHER_SEIZURE_NAMES for n in classes)
     return Folder if is_class and len(classes) > 1 else Annotated

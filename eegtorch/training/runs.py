@@ -51,6 +51,7 @@ _ADDED = {
     "events.false_alarms_per_day": None,
     "data.seizure_words": None,
     "data.times": None,
+    "data.subjects": None,
     "trainer.max_epochs": None,
     "trainer.fast_dev_run": False,
 }

@@ -98,7 +98,7 @@ def test_jobs_share_one_download_that_falls_back(server, monkeypatch):
 
 def test_a_page_in_place_of_the_zip_is_not_kept(server, monkeypatch):
     serve_from(monkeypatch, f"{server[0]}/page")
-    with pytest.raises(InputError, match="wrong checksum"):
+    with pytest.raises(InputError, match="a web page in place of the file"):
         bonn("A-E", "d")
     assert [path for path in Path("d").iterdir() if path.suffix != ".lock"] == []
 

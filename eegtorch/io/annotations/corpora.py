@@ -15,6 +15,8 @@ _FIELD = re.compile(
     r"(?i)\s*(?:(file\s+name)|(number\s+of\s+seizures)[^:]*"
     r"|(file|registration|seizure)?[\s\d]{0,9}(start|end)\s+time)\s*:(.*)"
 )
+# Siena's lists: an end that is an hour late, and a clinical onset ahead of the electrical one.
+_CORRECTIONS = {("PN00-3.edf", "19.29.29"): "18.29.29", ("PN10-3.edf", "15.43.53"): "15.43.59"}
 _SEIZEIT_TYPES = re.compile(r"FIA|FA|F-?BTC")
 
 
@@ -56,6 +58,9 @@ class Listed:
         return own if fits or start is None else start
 
     def _seconds(self, text: str, zero: Callable[[], float | None]) -> float:
+        if right := _CORRECTIONS.get((self.name, text[:8])):
+            remark(self.path, f"{self.name} has the time {text!r}, a known case; took {right}.")
+            text = right
         if (of_day := self._of_day(text)) is not None and (start := zero()) is not None:
             return after_start(of_day, start)
         if of_day is None and (number := re.fullmatch(r"(\d{1,8}\.?\d*) *(s\w*)?", text)):
