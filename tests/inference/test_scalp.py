@@ -194,7 +194,7 @@ def test_the_shipped_model_exports_for_any_channels(cli, shipped):
 def test_replays_keep_their_labels_and_change_no_original():
     def table(*more):
         plan = make_plan(resolve(["experiment=scalp", *data, *more]))
-        return tabulate(plan.load(), plan.cutting, plan.extractor)
+        return tabulate(plan.load(), plan.window_spec, plan.extractor)
 
     data = manifest(*MIXED[:2])
     plain, replayed = table("augment.replay=null"), table("augment.replay=500")
