@@ -98,16 +98,19 @@ def _predict(options: Namespace) -> int:
 
 def _export(options: Namespace) -> None:
     from eegtorch.inference.checkpoint import load
-    from eegtorch.inference.export import export
+    from eegtorch.inference.export import export, free_axes
 
     model = load(options.model, options.trust)
     if options.out.exists():
         note(f"Replacing {options.out}.")
-    difference = export(model, options.out)
+    difference = export(model, options.out, options.continuous)
+    axes = {1: len(model.channels), 2: model.window} | free_axes(model, options.continuous)
+    steps = f", for a window of {model.window} samples every {model.stride}" * options.continuous
     print(
-        f"{options.out}: (batch, {len(model.channels)}, {model.window}) in µV at "
-        f"{model.sfreq:g} Hz -> probabilities of {', '.join(model.classes)}.\n"
-        f"On noise, they are within {difference:.1e} of the checkpoint's."
+        f"{options.out}: (batch, {axes[1]}, {axes[2]}) in µV at {model.sfreq:g} Hz -> "
+        f"probabilities of {', '.join(model.classes)}{steps}.\n"
+        f"On noise, they are within {difference:.1e} of predict's"
+        f"{' for a recording of one window' * (not options.continuous)}."
     )
 
 
@@ -149,3 +152,8 @@ def register(commands: Any) -> None:
     command.set_defaults(run=_export)
     _add_model(command)
     command.add_argument("out", type=Path, metavar="OUT", help="a file ending in .onnx or .pt2")
+    command.add_argument(
+        "--continuous",
+        action="store_true",
+        help="a graph that takes a signal of any length, and gives what predict gives",
+    )

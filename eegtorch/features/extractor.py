@@ -1,7 +1,7 @@
 """Features of every channel, joined or pooled into one vector a window."""
 
 from collections.abc import Callable, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import torch
 from torch import Tensor
@@ -54,9 +54,24 @@ class Extractor(Component):
             return list(names)
         return [f"{prefix}:{name}" for prefix in prefixes for name in names]
 
+    def advance(self, x: Tensor, state: Any = None) -> tuple[Tensor, Any]:
+        """Consecutive windows (batch, steps, channels, time) -> (batch, steps, features).
+
+        Also gives the ``state`` for the next call: what it remembers of the windows so far. However
+        a recording is divided between calls, the result is the same.
+        """
+        return self(x.flatten(0, 1)).unflatten(0, x.shape[:2]), state
+
     def follow(self) -> Callable[[Tensor], Tensor]:
-        """What takes the windows of one recording, in order and in batches of any size."""
-        return self
+        """``advance`` for the windows (steps, channels, time) of one recording, with its state."""
+        state = None
+
+        def extract(x: Tensor) -> Tensor:
+            nonlocal state
+            features, state = self.advance(x[None], state)
+            return features[0]
+
+        return extract
 
     def normalised(self, x: Tensor) -> Tensor:
         if self.normalise is None:

@@ -1,9 +1,11 @@
 """Any scalp montage as one vector a window: how it differs from its recent past, and where most."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from eegtorch.core.errors import InputError, unknown
 from eegtorch.core.precision import full_precision, narrowed, widened
@@ -11,6 +13,7 @@ from eegtorch.core.settings import Count
 from eegtorch.features.base import Features
 from eegtorch.features.extractor import Extractor
 from eegtorch.features.preprocessing import spans
+from eegtorch.features.statistics import is_plain_cpu
 
 _FEWEST = 5  # channels; what fewer share may well be a focal seizure
 _CHUNK_SAMPLES = 2**18  # stay in the cache
@@ -31,9 +34,9 @@ def damp_common(x: Tensor, alive: Tensor) -> Tensor:
     return x - (weights / 2)[:, None] @ x
 
 
-def _pooled(each: Tensor, shares: Tensor) -> Tensor:
-    with full_precision(each.device):
-        return (shares @ each).flatten(1)
+class History(NamedTuple):
+    past: Tensor  # (batch, memory, channels, features and a count), 0 where a channel was flat
+    shares: Tensor  # (batch, steps, channels): each channel's weight in the latest steps' focus
 
 
 class Focus(Extractor):
@@ -42,7 +45,7 @@ class Focus(Extractor):
     Each channel gives its features, and their changes from its own mean over the latest windows.
     Both are pooled twice: by the mean over channels, and by a mean that dwells on the channels that
     stand out. A channel that is flat for a quarter of a window counts nowhere. Called directly, it
-    takes each window as the first of a recording, with no change; ``follow`` goes through one.
+    takes each window as the first of a recording, with no change; ``advance`` goes through one.
 
     Args:
         memory: The windows in that mean, the present one included.
@@ -68,9 +71,6 @@ class Focus(Extractor):
     def names(self, channels: Sequence[str], window: int = 0) -> list[str]:
         return [f"{pool}:{name}" for pool in ("mean", "focus") for name in self.columns]
 
-    def follow(self) -> "History":
-        return History(self)
-
     def measure(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """The features (batch, channels, features), and which channels are not flat."""
         quarter = max(x.shape[-1] // 4, 2)
@@ -81,43 +81,25 @@ class Focus(Extractor):
         with full_precision(x.device):
             return self.features(damp_common(x, alive)), alive
 
-    def shares(self, each: Tensor, alive: Tensor) -> Tensor:
-        """(batch, 2, channels): each channel's weight in the plain mean, and in the focus."""
+    def advance(self, x: Tensor, state: History | None = None) -> tuple[Tensor, History]:
+        parts = [windows := x.flatten(0, 1)]
+        if is_plain_cpu(x):
+            parts = list(windows.split(max(1, _CHUNK_SAMPLES // x.shape[2] // x.shape[3])))
+        features, alive = (
+            torch.cat(found).unflatten(0, x.shape[:2])
+            for found in zip(*map(self.measure, parts), strict=True)
+        )
+        new = widened(pad(features, (0, 1), value=1.0) * alive[..., None])
+        past = state.past if state else new.new_zeros(new.shape[0], self.memory, *new.shape[2:])
+        running = (rows := torch.cat([past, new], dim=1)).cumsum(1)
+        sums = narrowed(running[:, self.memory :] - running[:, : -self.memory], features)
+        each = torch.cat([features, features - sums[..., :-1] / sums[..., -1:].clamp(min=1)], -1)
         salience = sum((weight * each[..., i] for i, weight in self.terms), 0 * each[..., 0])
-        logits = torch.stack([torch.zeros_like(salience), salience], dim=1)
-        return logits.masked_fill(~alive[:, None], -1e30).softmax(-1) * alive[:, None]
+        logits, alive = torch.stack([torch.zeros_like(salience), salience], -2), alive[..., None, :]
+        shares = logits.masked_fill(~alive, -1e30).softmax(-1) * alive
+        with full_precision(x.device):
+            pooled = (shares @ each).flatten(2)
+        return pooled, History(rows[:, -self.memory :].clone(), shares[:, :, 1])
 
     def forward(self, x: Tensor) -> Tensor:
-        features, alive = self.measure(x)
-        each = torch.cat([features, torch.zeros_like(features)], dim=-1)
-        return _pooled(each, self.shares(each, alive))
-
-
-class History:
-    """Takes the windows of one recording in order, in batches of any size, with the same result.
-
-    Attributes:
-        shares: (windows, channels) of the latest batch: each channel's weight in the focus.
-    """
-
-    shares: Tensor
-
-    def __init__(self, focus: Focus) -> None:
-        self.focus = focus
-        self._past: Tensor | None = None  # (windows, channels, features and a count)
-
-    def __call__(self, x: Tensor) -> Tensor:
-        size = max(1, _CHUNK_SAMPLES // x[0].numel()) if x.device.type == "cpu" else len(x)
-        features, alive = map(torch.cat, zip(*map(self.focus.measure, x.split(size)), strict=True))
-        new = widened(torch.cat([features, torch.ones_like(features[..., :1])], -1))
-        new *= alive[..., None].to(new.device)
-        memory = self.focus.memory
-        past = new.new_zeros(memory, *new.shape[1:]) if self._past is None else self._past
-        rows = torch.cat([past, new])
-        self._past, running = rows[-memory:].clone(), rows.cumsum(0)
-        sums = narrowed(running[memory:] - running[:-memory], features)
-        change = features - sums[..., :-1] / sums[..., -1:].clamp(min=1)
-        each = torch.cat([features, change], dim=-1)
-        shares = self.focus.shares(each, alive)
-        self.shares = shares[:, 1]
-        return _pooled(each, shares)
+        return self.advance(x[:, None])[0][:, 0]

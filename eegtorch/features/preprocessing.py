@@ -11,9 +11,10 @@ from torch.nn.functional import conv1d, pad
 
 from eegtorch.core.component import Component
 from eegtorch.core.errors import InputError, listing, warn
-from eegtorch.core.precision import full_precision
+from eegtorch.core.precision import full_precision, narrowed, widened
 from eegtorch.core.settings import Count, Positive
-from eegtorch.features.numerics.filters import design_filter, resampler, torchaudio
+from eegtorch.features.numerics import safe
+from eegtorch.features.numerics.filters import design_filter, resampler
 from eegtorch.io.channels import montage as montages
 from eegtorch.io.channels.montage import Derivation
 from eegtorch.io.recording import Rate, Recording
@@ -33,11 +34,6 @@ def spans(x: Tensor) -> Tensor:
     return span.masked_fill(span <= 2e-6 * top.abs(), 0)
 
 
-def amplitude(x: Tensor) -> Tensor:
-    """The size of windows (batch, channels, time), averaged over channels; 0 if they are flat."""
-    return spans(x).mean(-1)
-
-
 def _fill_gaps(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """Repeat the nearest real sample, so that a gap does not spread through the filters."""
     real, gaps = np.flatnonzero(~missing), np.flatnonzero(missing)
@@ -49,17 +45,18 @@ def _fill_gaps(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
     return values
 
 
-def _windows(signal: Tensor, starts: np.ndarray, length: int) -> Tensor:
-    """(channels, time) -> (windows, channels, length)."""
-    views, steps = signal.unfold(1, length, 1).transpose(0, 1), np.diff(starts)
-    if len(steps) and steps.min() == steps.max() > 0:  # a plain copy is far faster than indexing
-        return views[starts[0] : starts[-1] + 1 : steps[0]].contiguous()
-    return torch.stack([views[start] for start in starts])
+def _windows(x: Tensor, starts: np.ndarray | int, length: int) -> Tensor:
+    """(..., channels, time) -> (..., windows, channels, length). One number is a stride from 0."""
+    if isinstance(starts, int):
+        return x.unfold(-1, length, starts).transpose(-2, -3)
+    if len(steps := np.diff(starts)) and steps.min() == steps.max() > 0:  # far faster than indexing
+        return _windows(x[..., starts[0] : starts[-1] + length], int(steps[0]), length).contiguous()
+    return torch.stack([x[..., start : start + length] for start in starts], dim=-3)
 
 
 class Cut(NamedTuple):
-    windows: Tensor  # (windows, channels, time)
-    amplitude: Tensor  # before filtering; 0 for a flat window, NaN for one that touches a gap
+    windows: Tensor  # (..., windows, channels, time)
+    amplitude: Tensor  # peak to peak before filtering; 0 if flat, NaN if the window touches a gap
 
 
 class Preprocessor(Component):
@@ -95,17 +92,50 @@ class Preprocessor(Component):
         self.own_channels = own_channels
         taps = design_filter(sfreq, highpass, lowpass, notch)
         self.register_buffer("taps", torch.tensor(taps, dtype=torch.float32), persistent=False)
-        self.margin = len(taps) // 2
+        self.margin, self._offset_gain = len(taps) // 2, 0 if highpass else 1
 
     def forward(self, x: Tensor) -> Tensor:
         """Reference and filter bare windows. Their end samples stand in for their surroundings."""
-        if self.montage == "average":
-            x = x - x.mean(-2, keepdim=True)
-        if not self.margin:
-            return x
-        padded = pad(x.reshape(-1, 1, x.shape[-1]), (self.margin, self.margin), mode="replicate")
-        with full_precision(x.device):
-            return conv1d(padded, self.taps.view(1, 1, -1)).reshape(x.shape)
+        return self.windows(self.padded(self.reference(x)), self.window).windows[..., 0, :, :]
+
+    def reference(self, x: Tensor) -> Tensor:
+        """(..., channels, time) in the average montage, if that is the model's."""
+        return safe.centre(x.mT).mT if self.montage == "average" else x
+
+    def padded(self, x: Tensor, more: int = 0) -> Tensor:
+        """With its end samples repeated for the filters' ``margin``, and for ``more`` after it."""
+        return pad(x, (self.margin, self.margin + more), "replicate") if self.margin + more else x
+
+    def _filtered(self, x: Tensor) -> Tensor:
+        """(..., time), less the ``margin`` at each end."""
+        rows, length = x.reshape(-1, 1, x.shape[-1]), x.shape[-1]
+        if torch.compiler.is_compiling():  # an FFT would fix the graph's length
+            with full_precision(x.device):
+                return conv1d(rows, self.taps.view(1, 1, -1)).reshape(*x.shape[:-1], -1)
+        # In float64, because the rounding of an FFT depends on where a recording was cut.
+        unit = 2 ** max(length.bit_length() - 4, 0)
+        points = -(-length // unit) * unit  # with small factors only
+        gain = torch.fft.rfft(widened(self.taps.to(x.device)), points)
+        parts = (
+            torch.fft.irfft(torch.fft.rfft(widened(part), points) * gain, points)
+            for part in rows.split(max(1, _LONGEST_PIECE // points))
+        )
+        filtered = torch.cat([narrowed(part[..., 2 * self.margin : length], x) for part in parts])
+        return filtered.reshape(*x.shape[:-1], -1)
+
+    def windows(self, x: Tensor, starts: np.ndarray | int) -> Cut:
+        """The windows of a referenced signal (..., channels, time), filtered in their context.
+
+        Args:
+            x: At the model's rate, with ``margin`` more samples at each end.
+            starts: In samples from the end of the first margin; or the stride, for all windows.
+        """
+        windows = _windows(x[..., self.margin : x.shape[-1] - self.margin], starts, self.window)
+        sizes = spans(windows)
+        if self.margin:  # a flat channel stays flat, or features would describe its rounding errors
+            filtered = _windows(self._filtered(x), starts, self.window)
+            windows = torch.where(sizes[..., None] == 0, self._offset_gain * windows, filtered)
+        return Cut(windows, sizes.mean(-1))
 
     def select(self, recording: Recording, chosen: Sequence[str] | None = None) -> Derivation:
         """The model's channels from a recording, or the ``chosen`` ones in their place."""
@@ -124,7 +154,9 @@ class Preprocessor(Component):
                 "them with --channels (preprocess.channels in training), or train with "
                 "pool=[mean,max] for a model that takes any number."
             )
-        return derivation.average_referenced() if self.montage == "average" else derivation
+        if self.montage == "average" and len(derivation.names) < 2:
+            raise InputError(f"{recording.name}: an average montage needs several channels.")
+        return derivation
 
     def _finds_its_channels(self, recording: Recording) -> bool:
         wanted = self.named and not self.own_channels
@@ -161,7 +193,7 @@ class Preprocessor(Component):
         return np.split(np.arange(len(starts)), range(count, len(starts), count))
 
     def cut(self, read: Read, sfreq: float, starts: np.ndarray) -> Cut:
-        """The windows at ``starts`` (samples at the model's rate), filtered in their context."""
+        """``windows`` at ``starts`` (samples at the model's rate), from any rate and with gaps."""
         step, slack = resampler(sfreq, self.sfreq), self.lookahead(sfreq) // 2
         first, last = int(starts.min()), int(starts.max()) + self.window
         start, stop = step.source(first - self.margin, last + self.margin)
@@ -174,16 +206,6 @@ class Preprocessor(Component):
             right = -(-(starts + self.window) * step.down // step.up) - (start - slack)
             in_gap = before[right] > before[left]
             raw = _fill_gaps(raw, missing)
-        x = torch.from_numpy(raw[:, slack : raw.shape[1] - slack])
-        x = step(x, first - self.margin, last + self.margin)
-
-        windows = _windows(x, starts - (first - self.margin), self.window)
-        size = amplitude(windows).masked_fill(torch.from_numpy(in_gap), math.nan)
-        if self.margin:
-            # In float64, because the rounding of an FFT depends on where the piece was cut.
-            convolve, taps = torchaudio().functional.fftconvolve, self.taps.cpu().double()
-            filtered = [convolve(channel.double(), taps, mode="full").float() for channel in x]
-            windows = _windows(
-                torch.stack(filtered), starts - (first - 2 * self.margin), self.window
-            )
-        return Cut(windows, size)
+        x = self.reference(torch.from_numpy(raw[:, slack : raw.shape[1] - slack]))
+        x, sizes = self.windows(step(x, first - self.margin, last + self.margin), starts - first)
+        return Cut(x, sizes.masked_fill(torch.from_numpy(in_gap), math.nan))

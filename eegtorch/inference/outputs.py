@@ -86,8 +86,9 @@ class Outputs:
             with events.open(encoding="utf-8", newline="") as file:
                 table = list(csv.reader(file, delimiter="\t"))
             _write_windows(self.windows, result)
+            average = scanner.model.preprocessor.montage == "average"
             ReviewPage(
-                scanner.derivation,
+                scanner.derivation.average_referenced() if average else scanner.derivation,
                 scanner.detection,
                 result.events,
                 result.start_s,

@@ -8,11 +8,12 @@ from torch import Tensor, nn
 from torch.nn.functional import one_hot
 
 from eegtorch.core.component import Component
-from eegtorch.core.errors import InputError
+from eegtorch.core.errors import InputError, warn
+from eegtorch.core.precision import full_precision
 from eegtorch.core.settings import Count, NonNegative, Positive
 from eegtorch.evaluation.detection import Detection
 from eegtorch.features.extractor import Extractor
-from eegtorch.features.preprocessing import Preprocessor, amplitude
+from eegtorch.features.preprocessing import PIECE_SAMPLES, Cut, Preprocessor
 from eegtorch.features.scaling import Scaler, SignalScaler
 from eegtorch.networks.base import Network
 
@@ -32,6 +33,8 @@ class Member(Component):
 
 class Pipeline(Component):
     """Windows (batch, channels, time) in µV at ``sfreq`` -> probabilities (batch, classes).
+
+    ``scan`` takes a signal of any length, and gives each window its context.
 
     Attributes:
         classes: The class names. The seizure class is last.
@@ -72,16 +75,76 @@ class Pipeline(Component):
     def first(self) -> Member:
         return cast(Member, self.members[0])
 
-    def forward(self, x: Tensor) -> Tensor:
-        fits = x.ndim == 3 and x.shape[2] == self.window
-        if not (fits and (self.preprocessor.any_channels or x.shape[1] == len(self.channels))):
-            channels = "channels" if self.preprocessor.any_channels else len(self.channels)
-            raise InputError(
-                f"The model takes (batch, {channels}, {self.window}) at {self.sfreq:g} Hz; got "
-                f"{tuple(x.shape)}. For a whole recording, use eegtorch.predict."
+    @property
+    def context_warning(self) -> str | None:
+        """What is lost by classifying bare windows, if anything is."""
+        if self.extractor is not None and self.extractor.remembers:
+            return (
+                "This model compares each window with those before it, so on bare windows it finds "
+                "far fewer seizures."
             )
-        x = x.to(self.preprocessor.taps.dtype)
-        return self.decide(self.shared(self.preprocessor(x)), flat=amplitude(x) == 0)
+        if self.preprocessor.margin:
+            return (
+                "This model's filters need the signal around each window, so on bare windows it "
+                "differs from predict, and may find far fewer seizures."
+            )
+        return None
+
+    def _checked(self, x: Tensor, samples: int | None) -> Tensor:
+        fits = isinstance(x, Tensor) and x.ndim == 3 and (not samples or x.shape[2] == samples)
+        if fits and (self.preprocessor.any_channels or x.shape[1] == len(self.channels)):
+            return x.to(self.preprocessor.taps.dtype)
+        channels = "channels" if self.preprocessor.any_channels else len(self.channels)
+        raise InputError(
+            f"The model takes (batch, {channels}, {samples or 'time'}) at {self.sfreq:g} Hz; got "
+            f"{tuple(x.shape) if isinstance(x, Tensor) else 'no tensor'}. For a whole recording, "
+            f"use {'model.scan or ' * bool(samples)}eegtorch.predict."
+        )
+
+    def forward(self, x: Tensor) -> Tensor:
+        x, preprocessor = self._checked(x, self.window), self.preprocessor
+        if self.context_warning and not torch.compiler.is_compiling():
+            warn(f"{self.context_warning} Give the whole signal to model.scan.")
+        cut = preprocessor.windows(preprocessor.padded(preprocessor.reference(x)), self.window)
+        return self.advance(cut)[0][:, 0]
+
+    def scan(self, signal: Tensor) -> Tensor:
+        """(batch, channels, time) in µV at ``sfreq`` -> probabilities (batch, steps, classes).
+
+        These are the probabilities of ``eegtorch.predict``, with gradients. Step k is the window
+        that starts at sample k * ``stride``, and a signal shorter than a window has no step.
+        """
+        x, preprocessor = self._checked(signal, None), self.preprocessor
+        if torch.compiler.is_compiling():
+            # A graph assumes two windows or more. So it gets spare ones, which a mask drops.
+            spare = preprocessor.padded(preprocessor.reference(x), self.window + self.stride)
+            p = self.advance(preprocessor.windows(spare, self.stride))[0]
+            starts = torch.arange(p.shape[1], device=p.device) * self.stride
+            return p[:, starts + self.window <= x.shape[2]]
+        if not x.isfinite().all():
+            raise InputError("The signal has NaN or infinity. eegtorch.predict leaves out gaps.")
+        steps = max(x.shape[2] - self.window + self.stride, 0) // self.stride
+        if not (steps and x.numel()):
+            return x.new_zeros(len(x), steps, len(self.classes))
+        x, parts, state = preprocessor.padded(preprocessor.reference(x)), [], None
+        count = max(1, PIECE_SAMPLES // (x[..., 0].numel() * self.window))
+        span = (count - 1) * self.stride + self.window + 2 * preprocessor.margin
+        for start in range(0, steps * self.stride, count * self.stride):
+            cut = preprocessor.windows(x[..., start : start + span], self.stride)
+            p, state = self.advance(cut, state)
+            parts.append(p)
+        return torch.cat(parts, dim=1)
+
+    def advance(self, cut: Cut, state: Any = None) -> tuple[Tensor, Any]:
+        """Consecutive windows (batch, steps, channels, time) -> (batch, steps, classes).
+
+        Every way to predict comes through here. Pass the ``state`` that it gives to the next call.
+        """
+        x, flat = cut.windows, cut.amplitude == 0
+        with full_precision(x.device):
+            if self.extractor is not None:
+                x, state = self.extractor.advance(x, state)
+            return self.decide(x.flatten(0, 1), flat.flatten()).unflatten(0, flat.shape), state
 
     def shared(self, x: Tensor) -> Tensor:
         """The part that no member changes, which training computes once."""

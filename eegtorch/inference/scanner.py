@@ -1,17 +1,17 @@
 """Classifying the windows of one recording, a piece at a time."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import torch
 
 from eegtorch.core.errors import listing, warn
-from eegtorch.core.precision import full_precision
 from eegtorch.core.progress import bar
 from eegtorch.evaluation.detection import Detection
 from eegtorch.features.focus import History
 from eegtorch.features.numerics.filters import resampler
-from eegtorch.features.preprocessing import Read
+from eegtorch.features.preprocessing import Cut, Read
 from eegtorch.inference.pipeline import Pipeline
 from eegtorch.io.channels.montage import Derivation, missing_channels
 from eegtorch.io.events import Event
@@ -48,13 +48,13 @@ class Scanner:
     derivation: Derivation
     detection: Detection
     done: int = 0  # windows
+    state: Any = None  # what the model remembers of those
     parts: list[np.ndarray] = field(default_factory=list)  # rows of start, amplitude and p
     shares: list[np.ndarray] = field(default_factory=list)  # rows of each channel's part in p
 
     def __post_init__(self) -> None:
         model, source, names = self.model, self.derivation.source, self.derivation.names
         self.step = resampler(source.sfreq, model.sfreq)
-        self._extract = model.shared if model.extractor is None else model.extractor.follow()
         renamed = (
             model.preprocessor.named and source.named and missing_channels(source, model.channels)
         )
@@ -84,18 +84,13 @@ class Scanner:
             if not whole.all():
                 x, amplitude, piece = x[whole], amplitude[whole], piece[whole.numpy()]
             if len(piece):
-                flat = (amplitude == 0).to(preprocessor.taps.device)
-                with full_precision(flat.device):
-                    p = (
-                        model.decide(self._extract(x.to(preprocessor.taps)), flat)
-                        .cpu()
-                        .double()
-                        .numpy()
-                    )
-                rows[piece, 2:] = p
-                if isinstance(self._extract, History):
-                    shares = self._extract.shares.cpu().float().numpy()
-                    self.shares.append(shares * p[:, -1:].astype(np.float32))
+                cut = Cut(
+                    x[None].to(preprocessor.taps), amplitude[None].to(preprocessor.taps.device)
+                )
+                p, self.state = model.advance(cut, self.state)
+                rows[piece, 2:] = p[0].cpu().double().numpy()
+                if isinstance(self.state, History):
+                    self.shares.append((self.state.shares * p[..., -1:])[0].cpu().float().numpy())
         self.done += len(starts)
         if len(rows := rows[~np.isnan(rows[:, 1])]):
             self.parts.append(rows)

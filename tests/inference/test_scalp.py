@@ -185,10 +185,10 @@ def test_the_name_scalp(cli, detector):
 
 
 def test_the_shipped_model_exports_for_any_channels(cli, shipped):
-    cli("export", "scalp", "m.pt2")
+    assert "--continuous" in cli("export", "scalp", "m.pt2").err
     graph = torch.export.load("m.pt2").module()
     for x in (torch.tensor(noise(2, n, 256)).cumsum(-1) for n in (1, 23)):
-        torch.testing.assert_close(graph(x), shipped(x))
+        torch.testing.assert_close(graph(x), shipped.scan(x)[:, 0])
 
 
 def test_replays_keep_their_labels_and_change_no_original():

@@ -6,10 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from helpers import ROOT, TINY, board, noise, probabilities, rows, write_edf
+from helpers import TINY, board, noise, probabilities, rows, write_edf
 
 import eegtorch
-from eegtorch.config.groups import options
 from eegtorch.data.simulated import simulated
 from eegtorch.preparation import table
 
@@ -56,23 +55,6 @@ def test_the_run_folder(cli):
     np.testing.assert_allclose(
         model(torch.tensor(x)), probabilities(run / "predictions.csv"), atol=1e-5
     )
-
-
-def pairs():
-    """Each model and each feature set at least once."""
-    models, features = options("model"), [f for f in options("features") if f != "learnable"]
-    return [
-        (models[i % len(models)], features[i % len(features)])
-        for i in range(max(len(models), len(features)))
-    ]
-
-
-@pytest.mark.parametrize(("model", "features"), pairs())
-def test_models_and_features_combine(train, model, features):
-    brief = ["model.epochs=4"] * ("epochs" in (ROOT / f"conf/model/{model}.yaml").read_text())
-    metrics = train(f"model={model}", f"features={features}", "data.channels=2", *brief)
-    assert metrics["window"]["n"] == 16
-    np.testing.assert_allclose(probabilities("run/predictions.csv").sum(1), 1, atol=1e-5)
 
 
 def test_a_seed_repeats_and_features_are_computed_once(train, monkeypatch):

@@ -39,8 +39,6 @@ class Derivation:
         return values
 
     def average_referenced(self) -> "Derivation":
-        if len(self.names) < 2:
-            raise InputError(f"{self.source.name}: an average montage needs several channels.")
         weights = (
             np.eye(len(self.names), dtype=np.float32) if self.weights is None else self.weights
         )
