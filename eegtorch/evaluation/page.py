@@ -48,7 +48,7 @@ class Page:
         self.parts += ["<table>", *(f"<tr>{line}</tr>" for line in lines), "</table>"]
 
     def show(self, plot: PlotData) -> bytes | None:
-        """Add an plot. Returns its PNG image, if it has one."""
+        """Add a plot. Returns its PNG image, if it has one."""
         if isinstance(plot, Text):
             self.parts.append(f"<h3>{escape(plot.title)}</h3><pre>{escape(plot.body)}</pre>")
             return None

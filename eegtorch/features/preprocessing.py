@@ -48,9 +48,14 @@ def _fill_gaps(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
 def _windows(x: Tensor, starts: np.ndarray | int, length: int) -> Tensor:
     """(..., channels, time) -> (..., windows, channels, length). One number is a stride from 0."""
     if isinstance(starts, int):
-        return x.unfold(-1, length, starts).transpose(-2, -3)
-    if len(steps := np.diff(starts)) and steps.min() == steps.max() > 0:  # far faster than indexing
-        return _windows(x[..., starts[0] : starts[-1] + length], int(steps[0]), length).contiguous()
+        if not torch.compiler.is_compiling():
+            return x.unfold(-1, length, starts).transpose(-2, -3)
+        # In a graph, a view of windows that do not overlap would allow no samples to be left over.
+        steps = torch.arange((x.shape[-1] - length) // starts + 1, device=x.device)
+        index = starts * steps[:, None] + torch.arange(length, device=x.device)
+        return x[..., index].transpose(-2, -3)
+    if len(gaps := np.diff(starts)) and gaps.min() == gaps.max() > 0:  # far faster than indexing
+        return _windows(x[..., starts[0] : starts[-1] + length], int(gaps[0]), length).contiguous()
     return torch.stack([x[..., start : start + length] for start in starts], dim=-3)
 
 
