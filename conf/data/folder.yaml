@@ -6,4 +6,5 @@ unit: null
 layout: null
 decimal: null
 seizure_words: null # class names that mean a seizure, beside the usual words
+subject_from: null # a regular expression on a recording's relative path; its first group is the subject
 balance: 20

@@ -98,7 +98,7 @@ class DataModule(WindowDataModule):
         if part not in self.parts:
             raise unknown("part", part, self.parts)
         x, y = self.parts[part][:]
-        names = np.array([entry.subject or entry.name for entry in self._table.corpus.entries])
+        names = np.array(self._table.corpus.groups)
         return x.numpy(), y.numpy(), names[self._table.windows.recording[self.parts[part].rows]]
 
     def loader(self, part: str) -> DataLoader[Batch]:

@@ -28,6 +28,16 @@ def add_annotation_options(command: ArgumentParser) -> None:
         help="annotations that mean a seizure, beside the usual words",
     )
     add("--times", choices=("elapsed", "clock"), help="what an annotation's 00:10:40 is")
+    add(
+        "--columns",
+        metavar="ROLE=COLUMN,...",
+        help="an annotation table's onset, duration, end, type, file and keep, by title or number",
+    )
+
+
+def add_subject_option(command: ArgumentParser) -> None:
+    meaning = "a regular expression on a relative path, whose first group is the subject"
+    command.add_argument("--subject-from", metavar="PATTERN", help=meaning)
 
 
 def read_options(options: Namespace) -> "ReadOptions":

@@ -1,5 +1,6 @@
 """The commands about recordings and their annotations: inspect, score and simulate."""
 
+import shlex
 from argparse import ArgumentTypeError, Namespace
 from collections import Counter
 from collections.abc import Mapping
@@ -7,7 +8,12 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from eegtorch.cli.reading import add_annotation_options, add_read_options, read_options
+from eegtorch.cli.reading import (
+    add_annotation_options,
+    add_read_options,
+    add_subject_option,
+    read_options,
+)
 from eegtorch.evaluation import tables
 
 
@@ -18,9 +24,14 @@ def _inspect_corpus(options: Namespace) -> None:
     from eegtorch.io.remarks import gathered
 
     loader = loader_for(options.file)
+    given = vars(read_options(options)) | {"subject_from": options.subject_from}
     with gathered():  # the overview says all that they do
-        lines = overview(loader(**vars(read_options(options)), path=str(options.file))())
-    lines.append(f"Train on it with data={loader.__name__.lower()} data.path={options.file}")
+        lines = overview(loader(**given, path=str(options.file))())
+    overrides = [f"data={loader.__name__.lower()}", f"data.path={options.file}"]
+    for name, value in given.items():
+        text = f"[{','.join(value)}]" if isinstance(value, list) else value
+        overrides += [shlex.quote(f"data.{name}={text}")] * (value is not None)
+    lines.append(f"Train on it with {' '.join(overrides)}")
     print(to_json({"overview": lines}).rstrip() if options.json else "\n".join(lines))
 
 
@@ -114,9 +125,8 @@ def _score(options: Namespace) -> None:
     from eegtorch.io.annotations.event_times import Frame
 
     given = Frame(options.sfreq, options.start, options.duration)
-    found = score(
-        compare_files(options.reference, options.hypothesis, given, read_options(options))
-    )
+    files = options.reference, options.hypothesis
+    found = score(compare_files(*files, given, read_options(options), options.subject_from))
     print(to_json(found).rstrip() if options.json else tables.aligned(tables.event_scores(found)))
 
 
@@ -134,6 +144,7 @@ def register(commands: Any) -> None:
     command.add_argument("file", type=Path, metavar="PATH", help="a file, folder or manifest")
     command.add_argument("--json", action="store_true")
     add_read_options(command)
+    add_subject_option(command)
 
     command = commands.add_parser("score", help="SzCORE scores of detected against true seizures")
     command.set_defaults(run=_score)
@@ -144,6 +155,7 @@ def register(commands: Any) -> None:
     add("--start", type=_moment, metavar="TIME", help="its start, for times of day and dates")
     add("--sfreq", type=float, metavar="HZ", help="its rate, for times in samples")
     add_annotation_options(command)
+    add_subject_option(command)
     add("--json", action="store_true")
 
     command = commands.add_parser(

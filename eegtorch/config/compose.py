@@ -82,13 +82,15 @@ def quoted(text: object) -> str:
 
 
 def prepare(arguments: Sequence[str], sweep: bool = False) -> list[str]:
-    """Quote paths, which Hydra's grammar would refuse for a bracket or an accent."""
+    """Quote paths and patterns, which Hydra's grammar would refuse for a bracket or an accent."""
     prepared = []
     for argument in arguments:
         key, _, value = argument.partition("=")
         if key in _PATHS and value != "null" and not re.match(r"['\"]|.*\$\{", value):
             parts = value.split(",") if sweep and key == "data.path" else [value]
             argument = f"{key}={','.join(map(quoted, parts))}"
+        if key in ("data.columns", "data.subject_from") and not re.match(r"['\"{]|null$", value):
+            argument = f"{key}={quoted(value)}"
         if key == "cluster" and value in _LAUNCHERS:
             require(f"hydra_plugins.{_LAUNCHERS[value]}", "cluster", argument)
         if key == "logger" and value in ("mlflow", "wandb"):

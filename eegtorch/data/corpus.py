@@ -14,6 +14,7 @@ from eegtorch.core.errors import InputError, listing, unknown
 from eegtorch.core.settings import checked
 from eegtorch.core.storage import cache_folder, fingerprint, write_text
 from eegtorch.data.opening import in_parallel
+from eegtorch.io import subjects
 from eegtorch.io.events import Event
 from eegtorch.io.recording import Recording
 from eegtorch.io.remarks import Remark, gathered, remark
@@ -49,17 +50,26 @@ def _open_with_channels(entry: Entry, channels: Sequence[str]) -> Recording:
 
 @dataclass(frozen=True)
 class Corpus:
+    """Either every entry has a subject, or none has: a lone one without is its own subject."""
+
     name: str
     entries: list[Entry]
     classes: list[str]  # the seizure class comes last
     left_out: Sequence[str] = ()  # phrases on the files that are no entry
     remarks: Sequence[Remark] = ()  # the warnings on listing it
+    subject_source: str = (
+        ""  # for a user's files: where the subjects come from, or how to name them
+    )
 
     def __post_init__(self) -> None:
         if len(self.classes) < 2:
             raise InputError(
                 f"{self.name} needs at least two classes; found {listing(self.classes) or 'none'}."
             )
+        if len({not entry.subject for entry in self.entries}) > 1:
+            given, names = [e.subject for e in self.entries], [e.name for e in self.entries]
+            pairs = zip(self.entries, subjects.completed(given, names, self.name), strict=True)
+            object.__setattr__(self, "entries", [replace(e, subject=s) for e, s in pairs])
         first: dict[str, Entry] = {}
         for entry in self.entries:
             if (twin := first.setdefault(entry.digest, entry)) is not entry:
@@ -72,6 +82,20 @@ class Corpus:
     @property
     def annotated(self) -> bool:
         return self.entries[0].events is not None
+
+    @property
+    def has_subjects(self) -> bool:
+        return any(entry.subject for entry in self.entries)
+
+    @property
+    def subjects(self) -> list[str]:
+        """The subject of each entry, or '' for all if the corpus names none."""
+        return [entry.subject or "" for entry in self.entries]
+
+    @property
+    def groups(self) -> list[str]:
+        """For each entry, what a split keeps together: its subject, or else the recording."""
+        return self.subjects if self.has_subjects else [entry.name for entry in self.entries]
 
     @property
     def ignored(self) -> Counter[str]:

@@ -10,7 +10,7 @@ from eegtorch.data.corpus import EVENT_CLASSES, Corpus, Entry, of_subjects
 from eegtorch.data.entries import Item, make_entries
 from eegtorch.data.manifest import read_manifest
 from eegtorch.data.public import downloaded
-from eegtorch.io import folders, formats
+from eegtorch.io import folders, formats, subjects
 from eegtorch.io.annotations import corpora, pairing
 from eegtorch.io.annotations.marks import WORDS_OPTION, counted
 from eegtorch.io.annotations.wording import names_seizure
@@ -25,11 +25,23 @@ _SIDECARS = (folders.SIDECARS, folders.ANNOTATIONS)
 
 @dataclass(frozen=True)
 class Files(ReadOptions):
-    """Calling one of these loads its corpus. ``positive`` names the seizure class."""
+    """Calling one of these loads its corpus.
+
+    Args:
+        positive: The seizure class.
+        subject_from: A regular expression on a recording's relative path, whose first group is
+            its subject.
+    """
 
     path: str | None = None
     positive: str | None = None
     subjects: Sequence[str] | None = field(default=None, kw_only=True)
+    subject_from: str | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.subject_from is not None:
+            subjects.check_pattern(self.subject_from)
 
     def _root(self, what: str) -> Path:
         if self.path is None:
@@ -46,16 +58,40 @@ class Files(ReadOptions):
         """Those by which ``subjects`` can choose a recording."""
         return {item.subject}
 
+    def _subjects(self, items: list[Item], paths: list[str]) -> tuple[Sequence[str | None], str]:
+        """Each recording's subject where no pattern is given, and where those come from."""
+        return [item.subject for item in items], "as the corpus names them"
+
+    def _with_subjects(self, items: list[Item]) -> tuple[list[Item], str]:
+        # What was downloaded has a folder for each subject.
+        root = items[0].path.parents[1] if self.path is None else self._root("the corpus")
+        root = root if root.is_dir() else root.parent
+        paths = [
+            (i.path.relative_to(root) if i.path.is_relative_to(root) else i.path).as_posix()
+            for i in items
+        ]
+        found: Sequence[str | None]
+        if self.subject_from is None:
+            found, source = self._subjects(items, paths)
+        else:
+            found, source = subjects.by_pattern(paths, self.subject_from), "by the given pattern"
+        named = [
+            replace(item, subject=subject and subjects.same_person(subject))
+            for item, subject in zip(items, found, strict=True)
+        ]
+        return named, source if any(found) else subjects.advice(subjects.suggestion(paths))
+
     def __call__(self) -> Corpus:
         with gathered() as remarks:
             name, items, left_out = self._gather()
+            items, subject_source = self._with_subjects(items)
             if self.subjects is not None:  # before any file is read
                 names = list(map(self._subject_names, items))
                 items = [items[index] for index in of_subjects(name, names, self.subjects)]
             entries, unpaired = make_entries(items, self)
             left_out += phrase(unpaired, "recordings with a seizure that lacks its end or start")
             classes = EVENT_CLASSES if items[0].label is None else self._classes(name, entries)
-            corpus = Corpus(name, entries, classes, left_out, remarks)
+            corpus = Corpus(name, entries, classes, left_out, remarks, subject_source)
             if left_out:
                 remark(name, f"left out {'; '.join(left_out)}.")
             if set(ignored := corpus.ignored) - {"impd"}:  # SzCORE's impedance checks
@@ -101,6 +137,9 @@ class Folder(Files):
 class Annotated(Files):
     """Any tree of recordings, each with an annotation file of its name, or with its own marks."""
 
+    def _subjects(self, items: list[Item], paths: list[str]) -> tuple[Sequence[str | None], str]:
+        return subjects.by_folders(paths, self.path), "from the names of folders and files"
+
     def _gather(self) -> tuple[str, list[Item], list[str]]:
         root = self._root("the folder of recordings and annotation files")
         contents = folders.find_recordings(root)
@@ -112,7 +151,7 @@ class Annotated(Files):
         pairs, items = pairing.pair(wanted, offered, (root, root)), []
         for recording, events in pairs.items():
             name = recording.path.relative_to(root)
-            item = Item(recording.path, name.as_posix(), subject=formats.subject_of(name) or None)
+            item = Item(recording.path, name.as_posix())
             items.append(replace(item, annotations=events.path) if events else item)
         bare = [item.name for item in items if item.annotations is None]
         if bare and offered:
@@ -194,9 +233,8 @@ class ChbMit(Files):
             ):
                 for name in re.findall(r"chb24_\d+\.edf", index.read_text(errors="replace")):
                     listed.setdefault(name, None)
-        # chb21 is the patient chb01, recorded again a year and a half later.
         items = [
-            Item(edfs[name], name, subject=name[:5].replace("chb21", "chb01"), annotations=summary)
+            Item(edfs[name], name, subject=name[:5], annotations=summary)
             for name, summary in listed.items()
             if name in edfs
         ]

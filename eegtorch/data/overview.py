@@ -37,6 +37,15 @@ def _size(corpus: Corpus) -> str:
     )
 
 
+def _subjects(corpus: Corpus) -> Iterator[str]:
+    if corpus.subject_source and corpus.has_subjects:
+        counts = (f"{name} ({n:,})" for name, n in Counter(corpus.subjects).items())
+        yield f"Subjects, {corpus.subject_source}, with their recordings: {listing(counts, 24)}"
+    elif corpus.subject_source:
+        yield "Subjects: unknown, so a split goes by recording and may have a person on both sides"
+        yield f"  Name them with {corpus.subject_source}"
+
+
 def _targets(corpus: Corpus) -> str:
     if not corpus.annotated:
         counts = Counter(entry.label for entry in corpus.entries)
@@ -101,6 +110,7 @@ def overview(corpus: Corpus, channels: Sequence[str] | None = None) -> list[str]
     if ignored := corpus.ignored:
         lines.append(f"Annotations ignored ({ignored.total():,}): {counted(ignored)}")
         lines.append(f"  Count one as a seizure with {WORDS_OPTION}")
+    lines += _subjects(corpus)
     lines += _channels(corpus, channels)
     lines += [f"Files left out: {phrase}" for phrase in corpus.left_out]
     remarks = [*corpus.remarks, *(r for header in corpus.headers for r in header.remarks), *clipped]

@@ -52,13 +52,11 @@ class Split(Settings):
     fold: Natural | None = None
 
     def unit(self, corpus: Corpus) -> str:
-        unknown = self.by == "subject" and corpus.entries[0].subject is None
-        return "recording" if unknown else self.by
+        return "recording" if self.by == "subject" and not corpus.has_subjects else self.by
 
     def _groups(self, corpus: Corpus, windows: Windows) -> np.ndarray:
         if self.unit(corpus) == "subject":
-            subjects = [entry.subject or "" for entry in corpus.entries]
-            return np.unique(subjects, return_inverse=True)[1][windows.recording]
+            return np.unique(corpus.subjects, return_inverse=True)[1][windows.recording]
         return np.arange(len(windows)) if self.by == "window" else windows.recording
 
     def _tests(
@@ -179,8 +177,8 @@ class LeaveSubjectOut(Split):
     ) -> list[np.ndarray]:
         if self.unit(corpus) != "subject":
             raise InputError(
-                f"split=subjects needs subjects, and {corpus.name} names none. Use data=manifest "
-                "with a subject column, or split=cv10."
+                f"split=subjects needs subjects, and {corpus.name} names none. Name them with "
+                "data.subject_from=PATTERN or a manifest's subject column, or use split=cv10."
             )
         return [groups == subject for subject in np.unique(groups)]
 

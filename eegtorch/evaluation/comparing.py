@@ -8,7 +8,7 @@ from pathlib import Path
 
 from eegtorch.core.errors import InputError, listing, warn
 from eegtorch.evaluation.scoring import Comparison
-from eegtorch.io import folders, formats, remarks
+from eegtorch.io import folders, formats, remarks, subjects
 from eegtorch.io.annotations import pairing
 from eegtorch.io.annotations.event_times import Frame
 from eegtorch.io.annotations.marks import Annotations, counted
@@ -121,8 +121,23 @@ def _pair_files(reference: Path, hypothesis: Path) -> dict[About, About | None]:
     return {truth: match for truth, match in pairs.items() if match}
 
 
+def _subjects(truths: list[About], reference: Path, pattern: str | None) -> list[str]:
+    root = reference if reference.is_dir() else reference.parent
+    places = [about.path.relative_to(root) for about in truths]
+    paths = [
+        (p.parent / (a.listed or p.name)).as_posix() for p, a in zip(places, truths, strict=True)
+    ]
+    if pattern is not None:
+        return subjects.by_pattern(paths, pattern)
+    return subjects.completed(subjects.by_folders(paths, reference), paths, reference)
+
+
 def compare_files(
-    reference: Path, hypothesis: Path, given: Frame, options: ReadOptions
+    reference: Path,
+    hypothesis: Path,
+    given: Frame,
+    options: ReadOptions,
+    subject_from: str | None = None,
 ) -> list[Comparison]:
     """Two annotation files, or two folders whose files are paired by name."""
     for path in (reference, hypothesis):
@@ -133,7 +148,8 @@ def compare_files(
     comparisons, unpaired, ignored = [], [], (Counter[str](), Counter[str]())
     with remarks.gathered() as said:
         pairs = (_pair_folders if reference.is_dir() else _pair_files)(reference, hypothesis)
-        for about, match in pairs.items():
+        owners = _subjects(list(pairs), reference, subject_from)
+        for (about, match), subject in zip(pairs.items(), owners, strict=True):
             pair = _Pair(about, match, given, options)
             truth, found = pair.read(about, match), pair.read(match, about)
             ignored[0].update(truth.ignored)
@@ -141,8 +157,7 @@ def compare_files(
             if truth.unpaired:
                 unpaired.append(f"{about.path.name} ({truth.unpaired[0]})")
                 continue
-            place = about.path.relative_to(reference) if reference.is_dir() else Path()
-            comparisons.append(pair.comparison(truth, found, formats.subject_of(place)))
+            comparisons.append(pair.comparison(truth, found, subject))
     remarks.repeat(said)
     for path, counts in zip((reference, hypothesis), ignored, strict=True):
         if counts:

@@ -46,13 +46,6 @@ def stem(path: Path) -> str:
     return _unpacked(path).stem
 
 
-def subject_of(relative: Path) -> str:
-    """The subject that a path names, or else its first folder."""
-    pattern = r"(?<![a-z])(sub-[A-Za-z0-9]+|chb\d\d|PN\d\d|[a-z]{8}(?=_s\d{3}_t\d{3}))"
-    named = re.search(pattern, relative.as_posix())
-    return named[1] if named else relative.parts[0] if len(relative.parts) > 1 else ""
-
-
 def _named_in(header: Path) -> list[Path]:
     """The files that a BrainVision or Persyst header points to."""
     with header.open("rb") as file:

@@ -42,6 +42,7 @@ class ReadOptions(Settings):
     # These change no sample, and so are not in the repr, which the digest of a recording includes.
     seizure_words: Sequence[str] | None = field(default=None, repr=False, kw_only=True)
     times: Times | None = field(default=None, repr=False, kw_only=True)
+    columns: str | Mapping[str, str | int] | None = field(default=None, repr=False, kw_only=True)
 
 
 def option(name: str, value: str) -> str:

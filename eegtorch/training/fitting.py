@@ -149,7 +149,7 @@ class FoldFitter:
     def _held_out(self) -> list[np.ndarray]:
         """Masks of the training rows. Subjects stay together, where there are several."""
         windows = self.table.windows[self.fold.train]
-        subjects = np.unique([e.subject or "" for e in self.table.corpus.entries], False, True)[1]
+        subjects = np.unique(self.table.corpus.subjects, return_inverse=True)[1]
         groups = subjects[windows.recording]
         rng = np.random.default_rng([self.recipe.seed, self.number, 4])
         groups = groups if np.ptp(groups) else windows.recording

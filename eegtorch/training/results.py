@@ -72,11 +72,9 @@ def _event_scores(
         return {}
     traces, subjects = table.traces(outcome.rows, outcome.p), defaultdict(list)
     folds = dict(zip(table.windows.recording[outcome.rows], outcome.fold, strict=True))
+    owners = table.corpus.subjects
     for index, trace in traces.items():
-        subject, found = (
-            table.corpus.entries[index].subject or "",
-            trace.alarms(rules[folds[index]]),
-        )
+        subject, found = owners[index], trace.alarms(rules[folds[index]])
         subjects[subject].append(scoring.Comparison(trace.seizures, found, trace.duration, subject))
     points = alarms.curve(list(traces.values()), rules[0], _CURVE_END)
     return {

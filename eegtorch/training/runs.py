@@ -52,6 +52,8 @@ _ADDED = {
     "data.seizure_words": None,
     "data.times": None,
     "data.subjects": None,
+    "data.columns": None,
+    "data.subject_from": None,
     "trainer.max_epochs": None,
     "trainer.fast_dev_run": False,
 }

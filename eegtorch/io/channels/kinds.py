@@ -26,8 +26,8 @@ _OTHER = re.compile(
 )
 # Depth electrodes are named after the anatomy, and so may have any of these names too.
 _SENSOR_OR_SHAFT = re.compile(
-    r"(?<![A-Z])(ACC|TEMP|HR|IBI|LOC|ROC|LUE|PHO|VNS|ATM|EO|EM|MK|MIC|POS|THO|ABD|NAF|LEG|AIR|MAG)"
-    r"(?![A-Z])"
+    r"(?<![A-Z])(ACC|TEMP|HR|IBI|LOC|ROC|LUE|PHO|VNS|ATM|EO|EM|MK|MIC|POS|THO|ABD|NAF|LEG|AIR|MAG"
+    r"|PR)(?![A-Z])"
 )
 _ORIGIN = re.compile("SEIZURE|SZ|ICTAL|SUBJECT|PATIENT|TRIAL|EPOCH|STATE|CLASS|ID")
 _NUMBERED = {"", "CH", "CHAN", "CHANNEL"}
@@ -106,11 +106,15 @@ def reasons(names: tuple[str, ...]) -> tuple[str, ...]:
         series = _series(name)
         if names_other_signal(name):
             return SENSOR
+        if spelling(name)[0].startswith("$"):  # Nihon Kohden's copies of its reference inputs
+            return REFERENCE
         if series and (contacts or series[0] in shafts):
             return ""
         if _SENSOR_OR_SHAFT.search(name.upper()):
             return SENSOR
-        if name in known or contacts or not known:
+        if name in known or (
+            re.search(r"\d", name) if contacts else not known
+        ):  # a contact's number
             return ""
         return REFERENCE if electrodes(name)[0] in {*EARS, "REF"} else UNKNOWN
 

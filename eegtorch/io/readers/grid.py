@@ -161,16 +161,41 @@ def _is_cut(last: str, dialect: Dialect, above: list[str]) -> bool:
     return is_titled and cut <= dialect.solid[-1]
 
 
+def _counts_columns(cells: list[str]) -> bool:
+    """pandas titles unnamed columns 0, 1, 2, ..., and people 1, 2, 3, ..."""
+    numbers = cells[1:] if cells[:1] == [""] else cells
+    counts = ([str(first + i) for i in range(len(numbers))] for first in (0, 1))
+    return bool(numbers) and numbers[0] in ("0", "1") and numbers in counts
+
+
+def _is_header(cells: list[str], raw: bytes, start: int, dialect: Dialect, source: object) -> bool:
+    """Whether a first row that counts the columns is unlike the rows under it."""
+    lines = raw[start : start + 2**16].decode(errors="ignore").split("\n")[1:-1][:64]
+    if lines and len(cells) > 1 and (not cells[0] or cells[:3] == ["0", "1", "2"]):
+        return True
+    under = [cell for line in lines for cell in tables.split(line, dialect.delimiter)[-1:]]
+    values = np.array([_number(cell.replace(",", "."), ".") for cell in under], float)
+    if len(values := values[np.isfinite(values)]) < 16:
+        return False
+    is_whole = not any(re.search(r"[.,]", cell) for cell in under)
+    is_far = abs(int(cells[-1]) - values[0]) > 4 * np.abs(np.diff(values)).max()
+    first = f"the first row, {', '.join(cells[:4])},"
+    if is_far or not is_whole:
+        remark(source, f"took {first} for the numbers of the columns, and not for a sample.")
+    elif cells != ["1"]:
+        remark(source, f"took {first} for a sample. If it numbers the columns, remove it.")
+    return bool(is_far or not is_whole)
+
+
 def _body(raw: bytes, source: object, decimal: str | None) -> _Body:
     """The rows, without the lines above and under them, and with comments blanked."""
     dialect = dialects.sniff(raw, source, decimal)
     above: list[str] = []
     for start, line in dialects.first_lines(raw):
         cells = tables.split(line, dialect.delimiter)
-        counting = [str(i) for i in range(min(len(cells), MAX_CHANNELS))]
-        numbered = cells == ["", *counting[:-1]] or (len(cells) > 2 and cells == counting)
-        if numbered and len(cells) > 1 and raw.count(b"\n", start, start + 99 * len(line)) > 1:
-            above = [""] * len(above)  # pandas titles unnamed columns 0, 1, 2, ...
+        numbered = _counts_columns(cells) and _is_header(cells, raw, start, dialect, source)
+        if numbered:
+            above = [""] * len(above)
         elif dialect.is_data(line):
             break
         above.append("" if numbered else line)
