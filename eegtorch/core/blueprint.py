@@ -8,7 +8,7 @@ import hashlib
 import os
 import pkgutil
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -22,12 +22,35 @@ Trust = Callable[[str], bool]
 """Whether a module may be imported."""
 
 _MADE_FROM = "_eegtorch_made_from"
+_LAYERS = ("eegtorch.", "torch.nn.modules.", "braindecode.models.", "braindecode.modules.")
 _PLAIN = (type(None), bool, int, float)
 
 
 def imported(module: str) -> bool:
     """Trusts what the program has imported by itself."""
     return module in sys.modules
+
+
+def _own_file(module: str) -> Path | None:
+    """The file of an imported module, unless it belongs to an installed package or to Python."""
+    file = Path(getattr(sys.modules.get(module), "__file__", None) or "")
+    installed = {"site-packages", "dist-packages"} & set(file.parts)
+    standard = module.partition(".")[0] in sys.stdlib_module_names
+    return file if file.is_file() and not (installed or standard) else None
+
+
+def familiar(module: str) -> bool:
+    """Trusts plain layers, and the user's own code where the program has imported it."""
+    layers = f"{module}.".startswith(_LAYERS)
+    return imported(module) and (layers or module == "__main__" or bool(_own_file(module)))
+
+
+def trusting(modules: Sequence[str] | Trust) -> Trust:
+    """Trust in a package covers its modules."""
+    if callable(modules):
+        return modules
+    names = [modules] if isinstance(modules, str) else modules
+    return lambda module: any(f"{module}.".startswith(f"{name}.") for name in names if name)
 
 
 class Untrusted(InputError):
@@ -110,15 +133,11 @@ def outside_classes(blueprint: Any) -> Iterator[str]:
 
 def source_digests(names: Iterable[str]) -> dict[str, str]:
     """Of the files that define these classes, where they are a user's own and may be edited."""
-    modules = (sys.modules.get(getattr(find(name), "__module__", "")) for name in names)
-    files = {
-        m.__name__: Path(str(m.__file__)) for m in modules if m and getattr(m, "__file__", None)
-    }
+    modules = sorted({getattr(find(name), "__module__", "") for name in names})
     return {
         module: hashlib.sha256(file.read_bytes()).hexdigest()
-        for module, file in sorted(files.items())
-        if file.is_file() and not {"site-packages", "dist-packages"} & set(file.parts)
-        if module.partition(".")[0] not in ("eegtorch", "__main__")
+        for module in modules
+        if (file := _own_file(module)) and module.partition(".")[0] not in ("eegtorch", "__main__")
     }
 
 

@@ -34,7 +34,7 @@ class Device:
         if not self.indices:
             return True
         with torch.cuda.device(self.indices[0]):
-            return torch.cuda.is_bf16_supported()
+            return torch.cuda.is_bf16_supported(including_emulation=False)
 
     def __str__(self) -> str:
         names = ", ".join(f"cuda:{index}" for index in self.indices) or self.kind

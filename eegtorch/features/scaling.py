@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from eegtorch.core.component import Component
-from eegtorch.core.errors import InputError, unknown
+from eegtorch.core.errors import InputError, listing, unknown, warn
 from eegtorch.core.plots import Curves, Heatmap, PlotData
 from eegtorch.core.settings import Count, Natural, Settings
 from eegtorch.features.numerics import safe
@@ -121,7 +121,17 @@ class Scaling(Settings):
     components: Count | None = None
     soften: bool = False
 
+    def column_names(self, features: Sequence[str], width: int) -> list[str]:
+        """For the ``features`` of each channel in turn. Columns also go by their numbers."""
+        by_number = any(pattern[:1].isdigit() for pattern in (*(self.select or ()), *self.drop))
+        if by_number or not features or width % len(features):
+            return [str(i) for i in range(width)]
+        channels = range(1, width // len(features) + 1)
+        return [f"ch{c}:" * (len(channels) > 1) + name for c in channels for name in features]
+
     def columns(self, names: Sequence[str]) -> list[int]:
+        if idle := [p for p in self.drop if not any(_matches(name, [p]) for name in names)]:
+            warn(f"No feature is called {listing(idle)}, so scaling.drop leaves none out for it.")
         for pattern in self.select or ():
             if not any(_matches(name, [pattern]) for name in names):
                 raise unknown("feature", pattern, names)

@@ -17,7 +17,7 @@ import torch
 from torch.overrides import TorchFunctionMode
 
 from eegtorch import __version__
-from eegtorch.core.blueprint import Trust, Untrusted, build, describe, outside_classes
+from eegtorch.core.blueprint import Trust, Untrusted, build, describe, outside_classes, trusting
 from eegtorch.core.component import Component
 from eegtorch.core.errors import InputError
 from eegtorch.core.storage import atomic
@@ -76,14 +76,6 @@ def pack(component: Component) -> dict[str, Any]:
     return {**versions, "model": describe(component), "state_dict": state}
 
 
-def _trusting(modules: Sequence[str] | Trust) -> Trust:
-    """Trust in a package covers its modules."""
-    if callable(modules):
-        return modules
-    names = [modules] if isinstance(modules, str) else modules
-    return lambda module: any(f"{module}.".startswith(f"{name}.") for name in names if name)
-
-
 def unpack(content: Any, path: Path, trust: Sequence[str] | Trust = ()) -> Any:
     version = content.get("format_version") if isinstance(content, dict) else None
     if not isinstance(version, int):
@@ -96,7 +88,7 @@ def unpack(content: Any, path: Path, trust: Sequence[str] | Trust = ()) -> Any:
     try:
         room = math.inf if any(outside_classes(content["model"])) else path.stat().st_size + 2**24
         with torch.random.fork_rng(devices=[]), _Budget(room):
-            component = build(content["model"], _trusting(trust))
+            component = build(content["model"], trusting(trust))
         component.load_state_dict(content["state_dict"])
     except Untrusted as error:
         remedy = (

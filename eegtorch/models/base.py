@@ -1,11 +1,13 @@
 """What makes every model a complete LightningModule."""
 
+import functools
 import math
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
 import torch
+from pytorch_lightning import Callback
 from torch import Tensor, nn
-from torch.nn.functional import nll_loss
 from torch.optim import Optimizer
 
 from eegtorch.core.errors import InputError, warn
@@ -13,12 +15,18 @@ from eegtorch.core.precision import full_precision
 from eegtorch.core.settings import Count
 from eegtorch.features.base import Features
 from eegtorch.features.scaling import Scaling
-from eegtorch.models.gathering import Batch, count_classes, gather, unpack
+from eegtorch.models import hooks
+from eegtorch.models.batches import Batch, count_classes, gather, inputs_of, unpack
 from eegtorch.models.logged import Logged
 from eegtorch.networks.base import Network
 
 _CURVE_EXAMPLES = 2000  # behind the training curves of a rule of its own
 _ASINH = Scaling(transform="asinh")
+
+
+def _frozen(module: nn.Module) -> bool:
+    trainable = [parameter.requires_grad for parameter in module.parameters()]
+    return bool(trainable) and not any(trainable)
 
 
 class Classifier(Logged):
@@ -28,8 +36,8 @@ class Classifier(Logged):
     Fitting again goes on from its weights, unless it is ``bound_to_examples``.
 
     Args:
-        epochs, patience: For ``eegtorch.train``: the most epochs, and how many with no better
-            validation loss end it. Under your own ``Trainer``, that and its callbacks decide.
+        epochs: For ``eegtorch.train``, the most epochs. Your own ``Trainer`` decides for itself.
+        patience: For ``eegtorch.train``, how many epochs with no better validation loss end it.
         features: Any module that makes features of signals. With none, give feature vectors.
         scaling: What to fit to the features. With None, they reach the network as they are.
     """
@@ -55,10 +63,10 @@ class Classifier(Logged):
         self.epochs, self.patience = epochs, patience
         self.features, self.scaling = features, scaling
         self.scaler: nn.Module = nn.Identity()
+        self.planned_epochs = epochs  # over which a learning rate falls
+        self.fitted_on: dict[str, Any] = {}  # facts about the training data
         self._all: Batch | None = None
-        self._full_batch_step_pending = (
-            False  # whether this epoch's step on all examples is still to come
-        )
+        self._step_pending = False  # whether this epoch's step on all examples is still to come
 
     def build(self, x: Tensor, y: Tensor, classes: int) -> Network:
         """The untrained network for these scaled examples. Also sets up any training state."""
@@ -67,17 +75,26 @@ class Classifier(Logged):
     def check(self) -> None:
         """Raise for a setting that the constructor could not check, before any data is read."""
 
+    def example_losses(self, x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
+        """The loss of each example, and the log-probabilities."""
+        log_p = self.network(x)
+        return -log_p.gather(1, y[:, None])[:, 0], log_p
+
     def loss(self, x: Tensor, y: Tensor) -> Tensor:
-        return nll_loss(self.network(x), y)
+        return self.example_losses(x, y)[0].mean()
 
     def assess(self, x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
         """The loss and the log-probabilities. Override it, not ``loss``, to get both in a pass."""
-        log_p = self.network(x)
-        return nll_loss(log_p, y) if type(self).loss is Classifier.loss else self.loss(x, y), log_p
+        losses, log_p = self.example_losses(x, y)
+        return losses.mean() if type(self).loss is Classifier.loss else self.loss(x, y), log_p
 
     def finish(self) -> Network:
         """The network to keep."""
         return self.network
+
+    def working_memory(self, examples: int) -> int:
+        """About how many bytes a fit holds beside its features."""
+        return 32 * sum(parameter.numel() for parameter in self.network.parameters())
 
     @property
     def learns_features(self) -> bool:
@@ -89,11 +106,6 @@ class Classifier(Logged):
             p.requires_grad for p in self.features.parameters()
         )
 
-    @property
-    def planned_epochs(self) -> int:
-        """Over which a learning rate falls."""
-        return max(self.trainer.max_epochs or 0, 0) or self.epochs
-
     def _extract(self, x: Tensor) -> Tensor:
         x = x.to(self.dtype)
         if self.features is not None:
@@ -103,14 +115,25 @@ class Classifier(Logged):
                 f"With no features=, {type(self).__name__} takes (batch, features); got "
                 f"{tuple(x.shape)}. For signals, add features=eegtorch.WaveletFeatures()."
             )
-        named = isinstance(self.features, Features) and self.features.feature_names
-        return x if self.takes_signals and not named else x.flatten(1)
+        return x if self.takes_signals and not self._feature_names else x.flatten(1)
+
+    @property
+    def _feature_names(self) -> list[str]:
+        return list(self.features.feature_names) if isinstance(self.features, Features) else []
+
+    def _scale(self, x: Tensor) -> Tensor:
+        if x.ndim == 2 and x.shape[1] != (width := self.fitted_on.get("width", x.shape[1])):
+            raise InputError(
+                f"{type(self).__name__} was fitted on {width} features, and this input gives "
+                f"{x.shape[1]}. Give it as many channels and samples as in training."
+            )
+        return self.scaler(x)
 
     def encode(self, x: Tensor) -> Tensor:
         """From the model's input to its network's."""
         if not hasattr(self, "network"):
             raise InputError(f"{type(self).__name__} cannot predict before it is fitted.")
-        return self.scaler(self._extract(x))
+        return self._scale(self._extract(x))
 
     def forward(self, x: Tensor) -> Tensor:
         x = self.encode(torch.as_tensor(x))
@@ -126,47 +149,77 @@ class Classifier(Logged):
         if self.scaling is not None:
             if not x.isfinite().all():
                 raise InputError("The training data holds NaN or infinity. Leave those out.")
-            self.scaler = self.scaling.fit(x.float(), [str(i) for i in range(x.shape[1])])
+            names = self.scaling.column_names(self._feature_names, x.shape[1])
+            self.scaler = self.scaling.fit(x.float(), names)
         self.forget()
+        self.fitted_on = {"classes": classes, "width": x.shape[1]}
         self.network = self.build(self.scaler.cpu()(x.float()), y, classes)
 
     @torch.no_grad()
+    def initialize(self, loader: Any, transfer: Callable[[Any], Any], afresh: bool = True) -> None:
+        """Go through the data once, to build the network and to keep what a full batch needs."""
+        if self.needs_all and self.learns_features:  # each step needs the signals again
+            x, y = self._all = gather(loader, transfer, lambda x: x.to(self.dtype), every=True)
+            x = torch.cat([self._extract(part.to(self.device)).cpu() for part in x.split(256)])
+        else:
+            x, y = gather(loader, transfer, self._extract, every=self.needs_all)
+            self._all = (x, y) if self.needs_all else None
+        if afresh:
+            self.prepare(x, y, count_classes(y))
+
+    def configure_callbacks(self) -> list[Callback]:
+        callbacks = self.trainer.callbacks  # type: ignore[attr-defined]
+        needed = any(isinstance(callback, hooks.CHANGE_WEIGHTS) for callback in callbacks)
+        if (needed or type(self).setup is Classifier.setup) and not any(
+            isinstance(callback, hooks.SetUpModelFirst) for callback in callbacks
+        ):
+            callbacks.insert(0, hooks.SetUpModelFirst())  # those that it returns would come last
+        return []
+
     def setup(self, stage: str) -> None:
-        if stage != "fit":
+        if stage != "fit" or vars(self).pop("_is_set_up", False):
             return
         name, trainer = type(self).__name__, self.trainer
         if trainer.world_size > 1 and not self.distributable:
             raise InputError(f"{name} fits all examples at once, so it cannot be distributed.")
         if self._trainable_features and not self.takes_gradients:
             warn(f"{name} passes no gradient to its features, so their weights stay as they are.")
+        hooks.check_trainer(trainer, name, self.takes_gradients, self.needs_all)
+        self.planned_epochs = max(trainer.max_epochs or 0, 0) or self.epochs
+        self._set_modes()
         afresh = not hasattr(self, "network") or (
             self.bound_to_examples and not trainer.current_epoch
         )
         if afresh or self.needs_all:
-            # No public name has the loader yet, and the network must exist before its optimiser.
-            self._initialize_from_data(trainer.fit_loop._data_source.dataloader(), afresh)
-        self.train()
+            self.to(trainer.strategy.root_device)
+            modes = {module: module.training for module in self.modules()}
+            if not self.learns_features:
+                self.eval()
+            transfer = functools.partial(hooks.transfer, trainer)
+            self.initialize(hooks.training_loader(trainer), transfer, afresh)
+            for module in self.modules():
+                module.training = modes.get(module, True)
+        if afresh and hasattr(data := getattr(trainer, "datamodule", None), "window_settings"):
+            self.fitted_on["windows"] = data.window_settings  # type: ignore[union-attr]
 
-    def _initialize_from_data(self, loader: Any, afresh: bool) -> None:
-        device = self.trainer.strategy.root_device
-        self.to(device).train(self.learns_features)
+    def _set_modes(self) -> None:
+        """Lightning leaves the modes as they are. Frozen layers must keep their statistics too."""
+        if not self.training:
+            resting = [module for module in self.modules() if _frozen(module)]
+            self.train()
+            for module in resting:
+                module.eval()
+        if self.features is not None and (_frozen(self.features) or not self.takes_gradients):
+            self.features.eval()
 
-        def extract(x: Tensor) -> Tensor:
-            return self._extract(x.to(self.dtype).to(device))
-
-        if self.needs_all and self.learns_features:  # each step needs the signals again
-            x, y = self._all = gather(loader, lambda x: x.to(self.dtype), every=True)
-            x = torch.cat([extract(part).cpu() for part in x.split(256)])
-        else:
-            x, y = gather(loader, extract, every=self.needs_all)
-            self._all = (x, y) if self.needs_all else None
-        if afresh:
-            self.prepare(x, y, count_classes(y))
+    def buffers(self, recurse: bool = True) -> Iterator[Tensor]:
+        """Those of floats. Weight averaging would round an index down to its neighbour."""
+        return (buffer for buffer in super().buffers(recurse) if buffer.is_floating_point())
 
     def on_train_start(self) -> None:
         if self._all is not None:  # only now, as a checkpoint may have brought another scaler
             x, y = (part.to(self.device) for part in self._all)
-            self._all = (x if self.learns_features else self.scaler(x.to(self.dtype))), y
+            self._all = (x if self.learns_features else self._scale(x.to(self.dtype))), y
 
     def all_examples(self) -> Batch:
         """As the network takes them."""
@@ -175,21 +228,22 @@ class Classifier(Logged):
         return (self.encode(x) if self.learns_features else x), y
 
     def on_train_epoch_start(self) -> None:
-        self._full_batch_step_pending = True
+        self._step_pending = True
 
     def teardown(self, stage: str) -> None:
         self._all = None
 
-    def score(self, stage: str, x: Tensor, y: Tensor, anew: bool = False) -> Tensor:
+    def score(self, stage: str, x: Tensor, y: Tensor, counted: bool = True) -> Tensor:
         """The loss on a network's inputs, which also counts towards the stage's logged scores."""
         loss, log_p = self.assess(x, y)
-        self.update_metrics(stage, loss, log_p, y, anew)
+        if counted:
+            self.update_metrics(stage, loss.detach(), (log_p.argmax(1) == y).sum(), len(y))
         if stage == "train":
-            self._latest_inputs = x.detach()
+            self.latest_inputs = x.detach()
         return loss
 
     def diagnostics(self) -> dict[str, float]:
-        x = vars(self).pop("_latest_inputs", None)
+        x = vars(self).pop("latest_inputs", None)
         return {} if x is None else self.network.diagnostics(x)
 
     def validation_step(self, batch: Any, batch_idx: int = 0, dataloader_idx: int = 0) -> None:
@@ -201,7 +255,14 @@ class Classifier(Logged):
         self.score("test", self.encode(x), y)
 
     def predict_step(self, batch: Any, batch_idx: int = 0, dataloader_idx: int = 0) -> Tensor:
-        return self(batch[0] if isinstance(batch, tuple | list) else batch)
+        return self(inputs_of(batch))
+
+    def get_extra_state(self) -> dict[str, Any]:
+        return super().get_extra_state() | {"fitted_on": dict(self.fitted_on)}
+
+    def set_extra_state(self, state: dict[str, Any]) -> None:
+        super().set_extra_state(state)
+        self.fitted_on = dict(state.get("fitted_on", {}))
 
 
 class Iterative(Classifier):
@@ -219,6 +280,7 @@ class Iterative(Classifier):
         self.forget()
 
     def iterate(self, x: Tensor, y: Tensor) -> None:
+        """Take one step of the rule, on all scaled features and their labels."""
         raise NotImplementedError
 
     def forget(self) -> None:
@@ -231,16 +293,19 @@ class Iterative(Classifier):
         super().on_train_start()
         self.converged &= self.bound_to_examples
 
+    def full_batch_step(self) -> None:
+        x, y = self.all_examples()
+        with torch.no_grad(), full_precision(self.device):
+            if not self.converged:
+                self.iterate(x, y)
+                self.iteration += 1
+            step = math.ceil(len(y) / _CURVE_EXAMPLES)
+            self.score("train", x[::step], y[::step])
+
     def training_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
-        if self._full_batch_step_pending:
-            self._full_batch_step_pending = False
-            x, y = self.all_examples()
-            with torch.no_grad(), full_precision(self.device):
-                if not self.converged:
-                    self.iterate(x, y)
-                    self.iteration += 1
-                step = math.ceil(len(y) / _CURVE_EXAMPLES)
-                self.score("train", x[::step], y[::step])
+        if self._step_pending:
+            self._step_pending = False
+            self.full_batch_step()
         return torch.zeros(())
 
     def on_train_epoch_end(self) -> None:
@@ -251,7 +316,8 @@ class Iterative(Classifier):
         super().teardown(stage)
         self.cache.clear()
 
-    # Lightning counts steps, and saves checkpoints, only where there is an optimiser.
+    # With no optimiser, Lightning warns, and with manual optimisation it counts no step. Then
+    # max_steps never ends a fit, and ModelCheckpoint saves nothing. So this one stands in.
     def configure_optimizers(self) -> Optimizer:
         return torch.optim.SGD([torch.zeros(())], lr=0.0)
 

@@ -41,15 +41,24 @@ class Logged(Stored):
         """More points, at the end of each epoch."""
         return {}
 
-    def update_metrics(
-        self, stage: str, loss: Tensor, log_p: Tensor, y: Tensor, anew: bool
-    ) -> None:
-        """Count a batch; ``anew``, in place of the epoch's earlier ones. No GPU is waited for."""
-        total, right, count = (0, 0, 0) if anew else self._sums.get(stage, (0, 0, 0))
-        right = right + (log_p.argmax(1) == y).sum()
-        self._sums[stage] = total + loss.detach().float() * len(y), right, count + len(y)
+    def update_metrics(self, stage: str, loss: Any, right: Any, examples: int) -> None:
+        """Count a batch's mean loss and its right answers. No GPU is waited for."""
+        if stage != "train" and self._has_several_loaders(stage):
+            scores = {f"{stage}_loss": loss, f"{stage}_accuracy": right / examples}
+            self.log_dict(scores, batch_size=examples, sync_dist=self.trainer.world_size > 1)
+            if stage == "test":  # validation also has pooled scores, for callbacks to monitor
+                return
+        loss = loss.float() if isinstance(loss, Tensor) else loss
+        total, before, count = self._sums.get(stage, (0, 0, 0))
+        self._sums[stage] = total + loss * examples, before + right, count + examples
 
-    def _scores(self, stage: str) -> dict[str, float]:
+    def _has_several_loaders(self, stage: str) -> bool:
+        trainer = self.trainer
+        loaders = trainer.test_dataloaders if stage == "test" else trainer.val_dataloaders
+        return isinstance(loaders, list | tuple | dict) and len(loaders) > 1
+
+    def compute_metrics(self, stage: str) -> dict[str, float]:
+        """Of the batches since the last call, on all processes."""
         if stage not in self._sums:
             return {}
         total, right, count = map(float, self._sums.pop(stage))
@@ -58,28 +67,34 @@ class Logged(Stored):
             total, right, count = self.trainer.strategy.reduce(sums, reduce_op="sum").tolist()
         return {f"{stage}_loss": total / count, f"{stage}_accuracy": right / count}
 
+    def end_epoch(self) -> dict[str, float]:
+        """Add this epoch's points to ``history``, and return them."""
+        with torch.no_grad():
+            self.record(self.compute_metrics("train") | self.diagnostics())
+        points, self._epoch = self._epoch, {}
+        epochs = max(map(len, self.history.values()), default=0)
+        named = {CURVES.get(name, name): value for name, value in points.items()}
+        for name in self.history | named:
+            if name not in self.history:
+                self.history[name] = [math.nan] * epochs
+            self.history[name].append(named.get(name, math.nan))
+        return points
+
     def _log(self, values: dict[str, float]) -> None:
         shared = self.trainer.world_size > 1
         for name, value in values.items():
             self.log(name, value, prog_bar=name in CURVES, sync_dist=shared)
 
     def on_validation_epoch_end(self) -> None:
-        self._log(scores := self._scores("val"))
+        self._log(scores := self.compute_metrics("val"))
         if self.trainer.state.fn == "fit" and not self.trainer.sanity_checking:
             self.record(scores)
 
     def on_test_epoch_end(self) -> None:
-        self._log(self._scores("test"))
+        self._log(self.compute_metrics("test"))
 
     def on_train_epoch_end(self) -> None:
-        with torch.no_grad():
-            self.record(self._scores("train") | self.diagnostics())
-        points, self._epoch = self._epoch, {}
-        self._log({name: value for name, value in points.items() if not name.startswith("val_")})
-        epochs = max(map(len, self.history.values()), default=0)
-        points = {CURVES.get(name, name): value for name, value in points.items()}
-        for name in self.history | points:
-            self.history.setdefault(name, [math.nan] * epochs).append(points.get(name, math.nan))
+        self._log({k: v for k, v in self.end_epoch().items() if not k.startswith("val_")})
 
     # As part of the state, the curves survive resuming and come back from DDP's processes.
     def get_extra_state(self) -> dict[str, Any]:

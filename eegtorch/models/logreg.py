@@ -4,7 +4,9 @@ from typing import Any
 
 from torch import Tensor
 
+from eegtorch.core.settings import Count
 from eegtorch.models.gradient import GradientClassifier
+from eegtorch.models.learning_rules import Rule
 from eegtorch.networks.perceptron import Perceptron
 
 
@@ -13,9 +15,10 @@ class LogisticRegression(GradientClassifier):
     so ``epochs``, early stopping or ``weight_decay`` then decide how large the weights grow.
     """
 
-    def __init__(self, **training: Any) -> None:
-        usual: dict[str, Any] = {"rule": "lbfgs", "epochs": 20, "patience": 3}
-        super().__init__(**usual | training)
+    def __init__(
+        self, rule: Rule = "lbfgs", epochs: Count = 20, patience: Count | None = 3, **training: Any
+    ) -> None:
+        super().__init__(epochs, patience, rule, **training)
 
     def build(self, x: Tensor, y: Tensor, classes: int) -> Perceptron:
         network = Perceptron(x.shape[1], classes, single_output=True)

@@ -5,7 +5,6 @@ from typing import Any, Literal
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import one_hot
 
 from eegtorch.core.jit import compiled
 from eegtorch.core.settings import Count, Positive, Share
@@ -121,9 +120,10 @@ class GLVQ(GradientClassifier):
     def build(self, x: Tensor, y: Tensor, classes: int) -> Prototypes:
         return Prototypes(x.shape[1], classes, self.per_class).place(x, y)
 
-    def assess(self, x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
+    def example_losses(self, x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
         distances = self.network.class_distances(x)
         right = distances.gather(1, y[:, None])[:, 0]
-        wrong = distances.masked_fill(one_hot(y, distances.shape[1]).bool(), torch.inf).amin(1)
-        loss = torch.sigmoid(self.slope * safe.divide(right - wrong, right + wrong)).mean()
-        return loss, self.network.log_p(distances.detach())
+        own = y[:, None] == torch.arange(distances.shape[1], device=y.device)
+        wrong = distances.masked_fill(own, torch.inf).amin(1)
+        losses = torch.sigmoid(self.slope * safe.divide(right - wrong, right + wrong))
+        return losses, self.network.log_p(distances.detach())

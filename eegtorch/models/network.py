@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from eegtorch.core.blueprint import construct, module_class
 from eegtorch.core.errors import InputError, describe
+from eegtorch.core.settings import Count, Positive
 from eegtorch.models.gradient import GradientClassifier
 from eegtorch.networks.external import External
 
@@ -28,10 +29,13 @@ class NeuralNetwork(GradientClassifier):
         self,
         network: str | type | nn.Module = "eegtorch.networks.convolutional.SmallCNN",
         arguments: Mapping[str, Any] | None = None,
+        *,
+        epochs: Count = 50,
+        learning_rate: Positive = 0.003,
+        batch_size: Count | None = 64,
         **training: Any,
     ) -> None:
-        usual: dict[str, Any] = {"epochs": 50, "learning_rate": 0.003, "batch_size": 64}
-        super().__init__(**usual | training)
+        super().__init__(epochs, learning_rate=learning_rate, batch_size=batch_size, **training)
         self.arguments = dict(arguments or {})
         self._given = (network,)  # in a tuple, so that a module's weights are stored only once
         if isinstance(network, nn.Module) and self.arguments:

@@ -26,11 +26,11 @@ class NeuralClassifier(GradientClassifier):
         super().__init__(**training)
         self.activation, self.output, self.criterion = activation, output, criterion
 
-    def assess(self, x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
+    def example_losses(self, x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
         if self.criterion == "cross_entropy":
-            return super().assess(x, y)
+            return super().example_losses(x, y)
         scores = self.network.scores(x).to(x.dtype)
-        return self.network.squared_error(scores, y), self.network.log_p(scores.detach())
+        return self.network.squared_errors(scores, y), self.network.log_p(scores.detach())
 
 
 class MLP(NeuralClassifier):

@@ -1,18 +1,22 @@
 """Checkpoints for a model whose layers take their shape from the data."""
 
 import functools
+import inspect
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from contextvars import ContextVar
+from typing import Any, Self
 
 import torch
 from pytorch_lightning import LightningModule
 from torch import nn
 
-from eegtorch.core.blueprint import Untrusted, build, describe, imported
+from eegtorch.core.blueprint import Untrusted, build, describe, familiar, trusting
 from eegtorch.core.errors import InputError
 from eegtorch.core.settings import check_call
+
+_TRUSTED: ContextVar[Sequence[str]] = ContextVar("trusted", default=())
 
 
 def _plain(value: Any) -> Any:
@@ -33,12 +37,25 @@ def _shapes(state: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return {key.removeprefix(prefix): getattr(value, "shape", None) for key, value in own}
 
 
+def _with_inherited(init: Callable[..., None], parent: Callable[..., None]) -> inspect.Signature:
+    """A constructor's signature, with the parent's optional arguments in place of ``**kwargs``."""
+    signature = inspect.signature(init)
+    *own, last = signature.parameters.values()
+    if last.kind is not last.VAR_KEYWORD:
+        return signature
+    inherited = (
+        parameter.replace(kind=parameter.KEYWORD_ONLY)
+        for name, parameter in inspect.signature(parent).parameters.items()
+        if name not in signature.parameters and parameter.default is not parameter.empty
+    )
+    return signature.replace(parameters=[*own, *inherited])
+
+
 class Stored(LightningModule):
     """Lightning's checkpoints of it hold only tensors and plain values, and need no arguments.
 
     The constructor's arguments are checked, and the plain ones become its ``hparams``. The modules
-    in ``parts`` are stored as blueprints. One from outside eegtorch is built again only if the
-    program has imported its Python module already, so loading imports nothing.
+    in ``parts`` are stored as blueprints.
     """
 
     parts = ("features", "scaler", "network")
@@ -60,7 +77,25 @@ class Stored(LightningModule):
                         plain[name] = _plain(value)
                 self.save_hyperparameters(plain)
 
+        if cls.__module__.startswith("eegtorch."):
+            vars(remembering)["__signature__"] = _with_inherited(init, super(cls, cls).__init__)
         cls.__init__ = remembering  # type: ignore[method-assign, assignment]
+
+    @classmethod
+    def load_from_checkpoint(  # type: ignore[override]
+        cls, *args: Any, trust: Sequence[str] = (), **kwargs: Any
+    ) -> Self:
+        """Lightning's, which needs no argument but the path.
+
+        Args:
+            trust: Installed packages whose modules the checkpoint may build. It needs none for the
+                layers of torch and braindecode, nor for a file of your own that is imported.
+        """
+        token = _TRUSTED.set(trust)
+        try:
+            return super().load_from_checkpoint(*args, **kwargs)
+        finally:
+            _TRUSTED.reset(token)
 
     def get_extra_state(self) -> dict[str, Any]:
         blueprints: dict[str, Any] = {}
@@ -95,10 +130,11 @@ class Stored(LightningModule):
             raise InputError(f"The checkpoint lacks the model's {name}, so {again}. {blueprint}")
         try:
             with torch.random.fork_rng(devices=[]):
-                part = build(blueprint, imported)
+                named = trusting(_TRUSTED.get())
+                part = build(blueprint, lambda module: familiar(module) or named(module))
         except Untrusted as error:
             raise InputError(
-                f"The checkpoint was not loaded: {error}. If you trust that code, import "
-                f"{error.module or 'it'} first, or {again}."
+                f"The checkpoint was not loaded: {error}. If you trust that code, add "
+                f"trust=[{error.module!r}], or {again}."
             ) from None
         return part.to(self.device).train(self.training)

@@ -49,3 +49,8 @@ def squared_distances(x: Tensor, points: Tensor) -> Tensor:
     """(..., n, features) and (..., m, features) -> (..., n, m)."""
     lengths = x.square().sum(-1, keepdim=True) + points.square().sum(-1).unsqueeze(-2)
     return (lengths - 2 * x @ points.mT).clamp(min=0)
+
+
+def log_softmax(scores: Tensor) -> Tensor:
+    """Over the classes of (batch, classes). A CPU is far faster with the long axis last."""
+    return scores.mT.log_softmax(-2).mT if scores.ndim > 1 else scores.log_softmax(0)

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from eegtorch.core.settings import Count, Share
-from eegtorch.networks.base import Network
+from eegtorch.networks.base import Network, log_softmax
 
 Output = Literal["softmax", "tanh", "sigmoid", "linear_tanh", "linear_sigmoid"]
 Activation = Literal["tanh", "sigmoid", "linear_tanh", "linear_sigmoid", "softmax", "relu", "silu"]
@@ -35,20 +35,20 @@ class Neural(Network):
     def scores(self, x: Tensor) -> Tensor:
         raise NotImplementedError
 
-    def squared_error(self, scores: Tensor, y: Tensor) -> Tensor:
-        outputs = TRANSFERS[self.output](scores)
-        targets = torch.full_like(outputs, self.lowest).scatter(1, y[:, None], 1.0)
-        return (targets - outputs).square().sum(-1).mean() / 2
+    def squared_errors(self, scores: Tensor, y: Tensor) -> Tensor:
+        own = y[:, None] == torch.arange(scores.shape[1], device=y.device)
+        targets = torch.where(own, 1.0, self.lowest)
+        return (targets - TRANSFERS[self.output](scores)).square().sum(-1) / 2
 
     def forward(self, x: Tensor) -> Tensor:
         return self.log_p(self.scores(x).to(x.dtype))
 
     def log_p(self, scores: Tensor) -> Tensor:
         if self.output == "softmax":
-            return scores.log_softmax(-1)
+            return log_softmax(scores)
         # Saturated outputs can all be at their lowest, which must still give probabilities.
         heights = TRANSFERS[self.output](scores) - self.lowest + 1e-4
-        return heights.log().log_softmax(-1)
+        return log_softmax(heights.log())
 
 
 class Perceptron(Neural):
@@ -56,6 +56,9 @@ class Perceptron(Neural):
 
     ``single_output`` gives two classes one logistic unit, where they would have two.
     """
+
+    # Networks that are fitted side by side replace it, so that each draws its own random numbers.
+    apply_dropout: Callable[[Tensor, float], Tensor] = staticmethod(functional.dropout)
 
     def __init__(
         self,
@@ -87,7 +90,7 @@ class Perceptron(Neural):
         return torch.cat([scores * (0 if self.output == "softmax" else -1), scores], dim=-1)
 
     def _drop(self, x: Tensor) -> Tensor:
-        return functional.dropout(x, self.dropout) if self.training and self.dropout else x
+        return self.apply_dropout(x, self.dropout) if self.training and self.dropout else x
 
 
 class ElmanNetwork(Neural):
