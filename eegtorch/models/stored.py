@@ -12,7 +12,7 @@ import torch
 from pytorch_lightning import LightningModule
 from torch import nn
 
-from eegtorch.core.blueprint import Untrusted, build, describe, familiar, trusting
+from eegtorch.core.blueprint import Untrusted, build, describe, familiar, imported, trusting
 from eegtorch.core.errors import InputError
 from eegtorch.core.settings import check_call
 
@@ -133,8 +133,10 @@ class Stored(LightningModule):
                 named = trusting(_TRUSTED.get())
                 part = build(blueprint, lambda module: familiar(module) or named(module))
         except Untrusted as error:
+            module = error.module
+            remedy = f"add trust=[{module!r}]" if imported(module) else f"import {module} first"
             raise InputError(
-                f"The checkpoint was not loaded: {error}. If you trust that code, add "
-                f"trust=[{error.module!r}], or {again}."
+                f"The checkpoint was not loaded: {error}. If you trust that code, {remedy}, or "
+                f"{again}."
             ) from None
         return part.to(self.device).train(self.training)
