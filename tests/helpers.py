@@ -10,9 +10,10 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from eegtorch.config.build import build
 from eegtorch.config.compose import resolve
 from eegtorch.preparation.loading import Examples, WindowDataModule
-from eegtorch.training.callbacks import Seeding
-from eegtorch.training.lightning import Runner, lightning_environment
-from eegtorch.training.settings import TrainerSettings
+from eegtorch.training.trainer.environment import lightning_environment
+from eegtorch.training.trainer.fit import Fit
+from eegtorch.training.trainer.runner import Runner
+from eegtorch.training.trainer.settings import TrainerSettings
 
 ROOT = Path(__file__).parents[1]
 TINY = ("data.recordings=8", "data.seconds=12")
@@ -52,7 +53,7 @@ def fit(model, x, y, seed=0):
     model.scaling = None
     with lightning_environment(threads=1):
         data = WindowDataModule(parts, model.batch_size, seed)
-        Runner(TrainerSettings("cpu")).fit(model, data, model.epochs, [Seeding(seed)])
+        list(Runner(TrainerSettings("cpu")).fit([Fit(model, data, model.epochs, seed)]))
     return model
 
 

@@ -23,13 +23,14 @@ from eegtorch.features.signal import SignalFeatures
 from eegtorch.io.events import Event
 from eegtorch.models.base import Classifier
 from eegtorch.preparation.loading import Examples, WindowDataModule
-from eegtorch.training.callbacks import Seeding
-from eegtorch.training.lightning import Runner, lightning_environment
-from eegtorch.training.settings import TrainerSettings
+from eegtorch.training.trainer.environment import lightning_environment
+from eegtorch.training.trainer.fit import Fit
+from eegtorch.training.trainer.runner import Runner
+from eegtorch.training.trainer.settings import TrainerSettings
 
 VALUES, GRADIENTS, PROBABILITIES = 1e-3, 2e-2, 1e-2  # the most that each may differ
 _PACKAGES = ("torch", "torchaudio", "pytorch-lightning", "ptwt", "numpy", "numba", "hydra-core")
-_SECONDS, _SFREQ, _EPOCHS = 4, 128.0, 3
+_SECONDS, _SFREQ, _EPOCHS, _SIDE_BY_SIDE = 4, 128.0, 3, 50
 
 Outputs = list[Tensor]
 
@@ -72,14 +73,17 @@ def _feature_differences(cpu: Outputs, other: Outputs) -> tuple[float, ...]:
     return float(values.max()), float((other[1] - cpu[1]).norm() / (cpu[1].norm() + 1e-20))
 
 
-def _fit(make: Callable[[], Classifier], x: Tensor, y: Tensor, compute: TrainerSettings) -> Outputs:
-    model, examples = make(), Examples.of(x, y)
-    model.features = None if model.takes_signals else SignalFeatures()
+def _fit(
+    make: Callable[[], Classifier], x: Tensor, y: Tensor, count: int, compute: TrainerSettings
+) -> Outputs:
+    """``count`` fits, side by side where a run would have them so."""
+    x = x if make().takes_signals else SignalFeatures()(x).flatten(1)
+    data = WindowDataModule(dict.fromkeys(("train", "validation"), Examples.of(x, y)), 32)
+    fits = [Fit(make(), data, _EPOCHS, seed) for seed in range(count)]
     with lightning_environment(compute.threads):
-        data = WindowDataModule({"train": examples, "validation": examples}, 32)
-        Runner(compute).fit(model, data, _EPOCHS, [Seeding(0)])
+        models = [fit.model for group in Runner(compute).fit(fits) for fit in group]
     with torch.no_grad():
-        return [model.to(compute.device)(x.to(compute.device)).cpu()]
+        return [torch.cat([m.to(compute.device)(x.to(compute.device)).cpu() for m in models])]
 
 
 def _compare(
@@ -119,12 +123,14 @@ def check_models(compute: TrainerSettings) -> Iterator[Finding]:
     def difference(cpu: Outputs, other: Outputs) -> tuple[float, ...]:
         return (float((cpu[0] - other[0]).abs().mean()),)
 
-    for name in options("model"):
+    for name, count in [*((name, 1) for name in options("model")), ("mlp", _SIDE_BY_SIDE)]:
         make = partial(build, resolve([f"model={name}"])["model"])
         runs: list[Callable[[], Outputs]] = [
-            partial(_fit, make, x, y, c) for c in (TrainerSettings("cpu"), compute)
+            partial(_fit, make, x, y, count, c) for c in (TrainerSettings("cpu"), compute)
         ]
-        yield _compare(name, runs, difference, (PROBABILITIES,))
+        yield _compare(
+            name + f", {count} side by side" * (count > 1), runs, difference, (PROBABILITIES,)
+        )
 
 
 def check_torchaudio() -> Finding:

@@ -27,11 +27,12 @@ from eegtorch.io.recording import from_array
 from eegtorch.preparation import table
 from eegtorch.preparation.augment import Augmentation
 from eegtorch.preparation.windows import WindowSpec
+from eegtorch.training.crossvalidation import fit_folds
+from eegtorch.training.finetuning import started
 from eegtorch.training.fitting import FoldFitter, probabilities
 from eegtorch.training.folds import make_folds
 from eegtorch.training.loggers import LoggerFactory
 from eegtorch.training.runs import key_of
-from eegtorch.training.starting import started
 
 Overrides = Sequence[str] | Mapping[str, Any] | None
 
@@ -136,7 +137,10 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
                 corpus, plan.window_spec, plan.extractor, device, folder, None, preprocessor
             )
             (fold,) = make_folds(rows, split, recipe.sampling, recipe.seed)
-            model, _ = FoldFitter(recipe, plan.runner, rows, fold, 0, LoggerFactory(), folder).run()
+            fitter = FoldFitter(recipe, plan.runner, rows, fold, 0, LoggerFactory(), folder)
+            if isinstance(fitted := fit_folds([fitter])[0], InputError):
+                raise InputError(f"{fitted} Lower model.learning_rate.")
+            model = fitted.pipeline
         self.classes_, self.model_, self.sfreq_ = classes, model.requires_grad_(False), sfreq
         self._window_spec = replace(plan.window_spec, augmentation=Augmentation())
         return self

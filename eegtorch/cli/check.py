@@ -24,7 +24,7 @@ def _check(options: Namespace) -> int:
 
     from eegtorch.api import checking
     from eegtorch.core.devices import choose, gpu_count
-    from eegtorch.training.settings import TrainerSettings
+    from eegtorch.training.trainer.settings import TrainerSettings
 
     found = {"eegtorch": __version__} | checking.versions()
     print(listing(f"{name} {version}" for name, version in found.items()))

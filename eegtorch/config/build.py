@@ -20,10 +20,10 @@ from eegtorch.preparation.augment import Augmentation
 from eegtorch.preparation.preprocessing import Preprocessing
 from eegtorch.preparation.windows import WindowSpec
 from eegtorch.training.fitting import Recipe
-from eegtorch.training.lightning import Runner
 from eegtorch.training.loggers import LoggerFactory
 from eegtorch.training.plan import Options, Plan
-from eegtorch.training.settings import TrainerSettings
+from eegtorch.training.trainer.runner import Runner
+from eegtorch.training.trainer.settings import TrainerSettings
 
 
 def _call(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:

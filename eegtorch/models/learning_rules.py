@@ -101,7 +101,7 @@ class LBFGS(_FlatRule):
     """
 
     def __init__(
-        self, parameters: Sequence[Tensor], fits: int = 1, trials: int = 11, memory: int = 20
+        self, parameters: Sequence[Tensor], fits: int = 1, trials: int = 10, memory: int = 20
     ) -> None:
         super().__init__(parameters, fits=fits)
         self.trials, self.memory = trials, memory

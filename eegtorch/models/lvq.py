@@ -102,9 +102,8 @@ class LVQ(Iterative):
         done = (self.current_epoch + np.arange(len(order)) / len(order)) / self.planned_epochs
         prototypes = self.network.prototypes.detach().cpu()
         arrays = (prototypes.flatten(0, 1).numpy(), x.cpu().numpy(), y.cpu().numpy())
-        kohonen_steps(
-            *arrays, order, self.learning_rate * (1 - done).clip(min=0), self.per_class, *self.rule
-        )
+        rates = self.learning_rate * (1 - done).clip(min=0)
+        kohonen_steps(*arrays, order, rates, prototypes.shape[1], *self.rule)
         self.network.prototypes.copy_(prototypes)
 
 

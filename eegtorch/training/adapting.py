@@ -12,7 +12,7 @@ from eegtorch.models.gradient import GradientClassifier
 from eegtorch.networks.base import Network
 
 _LEEWAY = 0.05  # the standard deviation of a weight's prior, around its trained value
-_SHARED = ("epochs", "patience", "rule", "learning_rate", "momentum", "batch_size")
+_SHARED = ("epochs", "patience", "rule", "learning_rate", "momentum", "weight_decay", "batch_size")
 
 
 class Adapting(GradientClassifier):
@@ -25,10 +25,10 @@ class Adapting(GradientClassifier):
         self.network, self.pull = trained, 1 / (2 * _LEEWAY**2 * examples)
         self.anchors = [weight.detach().clone() for weight in trained.parameters()]
 
-    def training_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
+    def penalty(self) -> Tensor:
         pairs = zip(self.network.parameters(), self.anchors, strict=True)
         drift = torch.stack([(new - old.to(new)).square().sum() for new, old in pairs]).sum()
-        return super().training_step(batch, batch_idx) + self.pull * drift
+        return super().penalty() + self.pull * drift
 
 
 def can_start_from(model: Classifier, network: Network) -> bool:

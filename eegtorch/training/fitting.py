@@ -1,17 +1,15 @@
-"""Fitting one fold: its scaling, its members and its calibration."""
+"""One fold: its scaling, the fits of its members, and the model that they make together."""
 
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 import torch
-from pytorch_lightning import Callback
 from torch import Tensor
 
-from eegtorch.core.blueprint import imported
 from eegtorch.core.errors import InputError, note, warn
 from eegtorch.core.settings import Natural, NonNegative, Settings
 from eegtorch.data.splits import Fold, Sampling
@@ -20,16 +18,16 @@ from eegtorch.evaluation.detection import Detection
 from eegtorch.evaluation.metrics import fit_temperature
 from eegtorch.features.preprocessing import Preprocessor
 from eegtorch.features.scaling import Scaler, Scaling, SignalScaler
-from eegtorch.inference import checkpoint
 from eegtorch.inference.pipeline import Member, Pipeline
 from eegtorch.models.base import Classifier
 from eegtorch.preparation.loading import Examples, WindowDataModule
 from eegtorch.preparation.table import FeatureTable
-from eegtorch.training import callbacks
 from eegtorch.training.adapting import can_start_from, warm_start
 from eegtorch.training.ensembles import Average, Folds
-from eegtorch.training.lightning import Runner, lightning_environment
 from eegtorch.training.loggers import LoggerFactory
+from eegtorch.training.trainer.callbacks import LearntFilters
+from eegtorch.training.trainer.fit import Fit
+from eegtorch.training.trainer.runner import Runner
 
 _START_EXAMPLES = 20_000  # windows from which signals and learnable features take their scaling
 
@@ -90,13 +88,22 @@ def _losses(history: History) -> np.ndarray:
     return np.array(history.get("loss/validation", history["loss/train"]))
 
 
+class Fitted(NamedTuple):
+    pipeline: Pipeline
+    histories: list[History]
+
+
+class Diverged(InputError):
+    """Of a fold that has no model."""
+
+
 @dataclass(frozen=True)
 class FoldFitter:
     """
     Args:
         folder: Where the fold's curves go.
         scratch: Where its checkpoints for resuming go, if it is to have any.
-        report: Takes the share of the fold that is done.
+        epochs: In place of the model's own.
     """
 
     recipe: Recipe
@@ -107,44 +114,50 @@ class FoldFitter:
     loggers: LoggerFactory
     folder: Path
     scratch: Path | None = None
-    report: Callable[[float], None] = lambda share: None
+    epochs: int | None = None
 
-    def run(self) -> tuple[Pipeline, list[History]]:
-        recipe, fold = self.recipe, self.fold
-        crossed = isinstance(recipe.ensemble, Folds)
-        if recipe.false_alarms_per_day is not None and not (len(fold.validation) or crossed):
+    def __post_init__(self) -> None:
+        validates = len(self.fold.validation) or isinstance(self.recipe.ensemble, Folds)
+        if self.recipe.false_alarms_per_day is not None and not validates:
             raise InputError(
                 "events.false_alarms_per_day needs validation recordings with every class, and "
                 "there are none. Add split.validation=0.3, or ensemble=folds to validate on all "
                 "recordings in turn."
             )
-        with lightning_environment(self.runner.compute.threads):
-            if recipe.refit and len(fold.validation):
-                place = self.scratch and self.scratch / "trial"
-                trial = replace(
-                    self, loggers=LoggerFactory(), folder=place or self.folder, scratch=place
-                )
-                first, histories = replace(trial, report=lambda s: self.report(s / 2))._fit()
-                rng, labels = np.random.default_rng(recipe.seed), self.table.windows.label
-                both = recipe.sampling.thin(rng, np.union1d(fold.train, fold.validation), labels)
-                whole = Fold(both, fold.validation[:0], fold.test)
-                final = replace(self, fold=whole, report=lambda s: self.report((1 + s) / 2))
-                pipeline, histories = final._fit(self._best_epochs(histories))
-            else:
-                pipeline, histories = self._fit()
-                first = pipeline
-            if recipe.calibrate:
-                pipeline = pipeline.rebuilt(temperature=self._temperature(first)).eval()
-            if (rate := recipe.false_alarms_per_day) is not None:
-                threshold = self._threshold(first.rebuilt(temperature=pipeline.temperature), rate)
-                detection = asdict(replace(recipe.detection, threshold=threshold))
-                pipeline = pipeline.rebuilt(detection=detection).eval()
-        return pipeline, histories
 
-    def _best_epochs(self, histories: list[History]) -> int | None:
-        """How long early stopping found it best to train, if the model stops early."""
-        best = np.median([np.nanargmin(_losses(history)) for history in histories])
-        return int(best) + 1 if self.recipe.make_model().patience else None
+    @property
+    def refits(self) -> bool:
+        return self.recipe.refit and len(self.fold.validation) > 0
+
+    def trial(self) -> "FoldFitter":
+        """The first of ``refit``'s two fits. It leaves files only for the user's callbacks."""
+        loggers = self.loggers if self.runner.make_callbacks() else LoggerFactory()
+        scratch = self.scratch and self.scratch / "trial"
+        return replace(self, loggers=loggers, folder=self.folder / "trial", scratch=scratch)
+
+    def final(self, trial: Fitted) -> "FoldFitter":
+        """The second: on the validation windows too, for as long as early stopping found best."""
+        recipe, fold = self.recipe, self.fold
+        rng, labels = np.random.default_rng(recipe.seed), self.table.windows.label
+        both = recipe.sampling.thin(rng, np.union1d(fold.train, fold.validation), labels)
+        best = np.median([np.nanargmin(_losses(history)) for history in trial.histories])
+        return replace(
+            self,
+            recipe=replace(recipe, false_alarms_per_day=None),
+            fold=replace(fold, train=both, validation=fold.validation[:0]),
+            epochs=int(best) + 1 if recipe.make_model().patience else None,
+        )
+
+    def calibrated(self, pipeline: Pipeline, validated: Pipeline) -> Pipeline:
+        """With a temperature and a threshold from a model that has not seen the validation data."""
+        recipe = self.recipe
+        if recipe.calibrate:
+            pipeline = pipeline.rebuilt(temperature=self._temperature(validated)).eval()
+        if (rate := recipe.false_alarms_per_day) is not None:
+            threshold = self._threshold(validated.rebuilt(temperature=pipeline.temperature), rate)
+            detection = asdict(replace(recipe.detection, threshold=threshold))
+            pipeline = pipeline.rebuilt(detection=detection).eval()
+        return pipeline
 
     def _held_out(self) -> list[np.ndarray]:
         """Masks of the training rows. Subjects stay together, where there are several."""
@@ -155,18 +168,28 @@ class FoldFitter:
         groups = groups if np.ptp(groups) else windows.recording
         return self.recipe.ensemble.held_out(rng, groups, windows.label)
 
-    def _fit(self, epochs: int | None = None) -> tuple[Pipeline, list[History]]:
+    def fits(self) -> list[Fit]:
+        """One for each member."""
         recipe, table, rows = self.recipe, self.table, self.fold.train
         rng = np.random.default_rng([recipe.seed, self.number, 3])
         samples, scaler = recipe.ensemble.samples(rng, table.windows[rows]), self._fit_scaler()
         for i, held in enumerate(self._held_out()):
             samples[i] = samples[i][~held[samples[i]]]
-        fitted = [
-            self._member(i, len(samples), rows[sample], scaler, int(rng.integers(2**63)), epochs)
+        return [
+            self._fit(i, len(samples), rows[sample], scaler, int(rng.integers(2**63)))
             for i, sample in enumerate(samples)
         ]
-        losses = [float(np.nanmin(_losses(history))) for _, history in fitted]
-        kept = [fitted[i] for i in recipe.ensemble.keep(losses)]
+
+    def assemble(self, members: list[tuple[Member, History] | str]) -> Fitted | Diverged:
+        """From each member and its curves, or the reason that it failed."""
+        recipe, table, rows = self.recipe, self.table, self.fold.train
+        losses = [np.inf if isinstance(m, str) else np.nanmin(_losses(m[1])) for m in members]
+        chosen = [members[i] for i in recipe.ensemble.keep(losses)]
+        failures = " ".join(member for member in members if isinstance(member, str))
+        if len(kept := [m for m in chosen if not isinstance(m, str)]) < len(chosen):
+            return Diverged(failures)
+        if failures:
+            warn(f"{failures} The best of the other restarts is kept.")
         pipeline = Pipeline(
             preprocessor=table.preprocessor,
             extractor=None if table.extractor.learnable else table.extractor,
@@ -178,7 +201,7 @@ class FoldFitter:
             detection=asdict(recipe.detection),
             simulated=table.simulated,
         )
-        return pipeline.eval(), [history for _, history in kept]
+        return Fitted(pipeline.eval(), [history for _, history in kept])
 
     def _fit_scaler(self) -> Scaler | SignalScaler:
         """One for all members, from the whole fold's training windows."""
@@ -193,49 +216,29 @@ class FoldFitter:
             features, extractor.names(preprocessor.channels, preprocessor.window)
         )
 
-    def _member(
-        self,
-        index: int,
-        count: int,
-        rows: np.ndarray,
-        scaler: Scaler | SignalScaler,
-        seed: int,
-        epochs: int | None,
-    ) -> tuple[Member, History]:
-        saved = self.scratch and self.scratch / f"member_{index}.ckpt"
-        if saved and saved.exists():
-            content = checkpoint.read_tensors(saved)
-            return checkpoint.unpack(content, saved, imported), content["history"]
-        table, model, compute = self.table, self.recipe.make_model(), self.runner.compute
+    def _fit(
+        self, index: int, count: int, rows: np.ndarray, scaler: Scaler | SignalScaler, seed: int
+    ) -> Fit:
+        table, model, start = self.table, self.recipe.make_model(), self.recipe.start
         extractor = copy.deepcopy(table.extractor) if table.extractor.learnable else None
-        if self.recipe.start:
-            trained = cast(Member, self.recipe.start.members[index])
+        if start:
+            trained = cast(Member, start.members[index % len(start.members)])
             extractor = extractor and copy.deepcopy(trained.extractor or extractor).requires_grad_()
             if self.recipe.can_warm_start(table.corpus.classes):
                 model = warm_start(model, trained.network, len(rows))
         model.features, model.scaling, model.scaler = extractor, None, scaler
         parts = {"train": table.examples(rows), "validation": table.examples(self.fold.validation)}
-        data = WindowDataModule(parts, model.batch_size, seed, table.preprocessor.sfreq)
-        most = epochs or compute.max_epochs or model.epochs
-
-        watchers: list[Callback] = [
-            callbacks.Seeding(seed),
-            callbacks.KeepSignals(),
-            callbacks.Divergence(),
-            callbacks.ProgressCallback(lambda done: self.report((index + done / most) / count)),
-        ]
-        if extractor and not index:
-            watchers.append(callbacks.LearntFilters(table.preprocessor.sfreq))
-        if model.patience and len(self.fold.validation):
-            watchers.append(callbacks.RestoreBestWeights(model.patience))
-        if last := self.scratch and self.scratch / f"fitting_{index}.ckpt":
-            watchers.append(callbacks.Resuming(last, compute.checkpoint_seconds))
-        logger = self.loggers.for_fit(self.folder, index)
-        self.runner.fit(model, data, most, watchers, logger, self.folder, last)
-        member = Member(scaler, model.finish(), extractor).eval()
-        if saved and count > 1:
-            checkpoint.write_tensors(saved, checkpoint.pack(member) | {"history": model.history})
-        return member, model.history
+        return Fit(
+            model,
+            WindowDataModule(parts, model.batch_size, seed, table.preprocessor.sfreq),
+            epochs=self.epochs or self.runner.compute.max_epochs or model.epochs,
+            seed=seed,
+            name=f"fold {self.number}" + f", member {index}" * (count > 1),
+            logger=self.loggers.for_fit(self.folder, index),
+            folder=self.folder,
+            checkpoint=self.scratch and self.scratch / f"fitting_{index}.ckpt",
+            callbacks=[LearntFilters(table.preprocessor.sfreq)] * bool(extractor and not index),
+        )
 
     def _threshold(self, pipeline: Pipeline, per_day: float) -> float:
         """From whole recordings, each seen by the members that did not train on it."""

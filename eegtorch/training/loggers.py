@@ -59,6 +59,7 @@ class TensorBoard(TensorBoardLogger):
                 if others and event.step < epochs:
                     self.experiment.file_writer.add_summary(Summary(value=others), event.step)
             path.unlink(missing_ok=True)
+        self.earlier = []
 
     def show(self, plot: PlotData, png: bytes | None, step: int = 0) -> None:
         if isinstance(plot, Text):
@@ -70,17 +71,18 @@ class TensorBoard(TensorBoardLogger):
             self.experiment.file_writer.add_summary(Summary(value=[value]), step)
 
 
-def replay(logger: Logger, history: dict[str, list[float]], batches: int) -> None:
-    """Give a new logger the epochs that a resumed fit has behind it, each once."""
-    epochs = max(map(len, history.values()), default=0)
-    if isinstance(logger, TensorBoard):
+def replay(logger: Logger, history: dict[str, list[float]], batches: int, start: int = 0) -> int:
+    """Log a fit's epochs from ``start`` on, as Lightning would have. Returns how many it has."""
+    epochs, board = max(map(len, history.values()), default=0), isinstance(logger, TensorBoard)
+    if isinstance(logger, TensorBoard) and not start:
         logger.take_over(epochs, history)
-    for epoch in range(epochs):
+    for epoch in range(start, epochs):
         points = {_LOGGED.get(name, name): values[epoch] for name, values in history.items()}
         points = {k: float(np.float32(v)) for k, v in points.items() if not math.isnan(v)}
-        first = {name: points.pop(name) for name in list(points) if name.startswith("val_")}
-        for part in filter(None, (first, points)):  # as Lightning logs them
+        first = {k: points.pop(k) for k in list(points) if k.startswith("val_") and not board}
+        for part in filter(None, (first, points)):
             logger.log_metrics(part | {"epoch": epoch}, (epoch + 1) * batches - 1)
+    return epochs
 
 
 class _Member(Logger):
@@ -122,6 +124,10 @@ class LoggerFactory:
         except TypeError as error:
             raise InputError(f"logger: {error}.") from error
 
+    @property
+    def is_service(self) -> bool:
+        return self.kind is not None and not issubclass(self.kind, CSVLogger | TensorBoardLogger)
+
     def _service(self, folder: Path) -> Logger:
         if folder not in self._services:
             assert self.kind is not None
@@ -138,7 +144,7 @@ class LoggerFactory:
             return None
         if self.kind is TensorBoard:
             return self._make(save_dir=folder, part=f"{member:04d}", prefix=prefix)
-        if issubclass(self.kind, CSVLogger | TensorBoardLogger):
+        if not self.is_service:
             return self._make(save_dir=folder, name="", version=prefix)
         return _Member(self._service(folder), prefix) if member else self._service(folder)
 

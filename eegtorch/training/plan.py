@@ -11,8 +11,8 @@ from eegtorch.data.splits import Split
 from eegtorch.features.extractor import Extractor
 from eegtorch.preparation.windows import WindowSpec
 from eegtorch.training.fitting import Recipe
-from eegtorch.training.lightning import Runner
 from eegtorch.training.loggers import LoggerFactory
+from eegtorch.training.trainer.runner import Runner
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,13 @@
 
 import json
 import math
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
 from eegtorch.core.blueprint import imported
-from eegtorch.core.errors import note
+from eegtorch.core.errors import InputError, note
 from eegtorch.core.progress import bar
 from eegtorch.core.storage import remove_partials, to_json, write_text
 from eegtorch.data.corpus import file_digest
@@ -14,38 +16,67 @@ from eegtorch.data.splits import Fold
 from eegtorch.evaluation.detection import Detection
 from eegtorch.inference import checkpoint
 from eegtorch.preparation.table import Announce, FeatureTable, tabulate
-from eegtorch.training.fitting import FoldFitter
+from eegtorch.training.crossvalidation import fit_folds
+from eegtorch.training.finetuning import started
+from eegtorch.training.fitting import Diverged, Fitted, FoldFitter
 from eegtorch.training.folds import make_folds
-from eegtorch.training.lightning import lightning_environment
 from eegtorch.training.plan import Plan
 from eegtorch.training.report import Report
 from eegtorch.training.results import Outcome, provenance, scores, write_predictions
 from eegtorch.training.runs import Identity, RunFolder
-from eegtorch.training.starting import started
+from eegtorch.training.trainer.environment import lightning_environment
+
+_FITS_AT_ONCE = 512  # whose models stay in memory until their folds are saved
+
+
+def _fit_and_save(
+    fitters: list[FoldFitter], folder: RunFolder, report: Callable[[float], None]
+) -> list[Diverged]:
+    """Of these folds, those that no other job has finished."""
+    with ExitStack() as held:
+        for fitter in fitters:
+            held.enter_context(folder.lock(f"fold_{fitter.number}"))
+            if fitter.folder != folder.path:
+                held.callback(fitter.loggers.close, fitter.folder)
+        if not (fitters := [f for f in fitters if not (f.folder / "model.ckpt").exists()]):
+            return []
+        for fitter in fitters:
+            if any((scratch := folder.scratch(fitter.number)).rglob("*.ckpt")):
+                note(f"Resuming from {scratch}.")
+        results = fit_folds(fitters, report)
+        for fitter, result in zip(fitters, results, strict=True):
+            if isinstance(result, Fitted):
+                write_text(fitter.folder / "history.json", to_json(result.histories))
+                checkpoint.save(result.pipeline, fitter.folder / "model.ckpt")
+        return [result for result in results if isinstance(result, Diverged)]
 
 
 def _fit_folds(plan: Plan, table: FeatureTable, folds: list[Fold], folder: RunFolder) -> None:
-    numbers = range(len(folds)) if plan.split.fold is None else [plan.split.fold]
-    with bar("training", total=len(numbers)) as progress:
-        for done, number in enumerate(numbers):
+    recipe, runner = plan.recipe, plan.runner
+    fitters = [
+        FoldFitter(
+            *(recipe, runner, table, folds[number], number, plan.loggers),
+            folder=folder.fold(number, len(folds)),
+            scratch=folder.scratch(number),
+        )
+        for number in (range(len(folds)) if plan.split.fold is None else [plan.split.fold])
+    ]
+    # A service, such as W&B, has one run open at a time.
+    shared = runner.can_share(recipe.make_model()) and not plan.loggers.is_service
+    step = max(_FITS_AT_ONCE // max(recipe.ensemble.members, 4), 1) if shared else 1
+    failures = []
+    with bar("training", total=len(fitters)) as progress:
+        for done in range(0, len(fitters), step):
+            some = fitters[done : done + step]
 
-            def report(share: float, done: int = done) -> None:
-                progress.update(done + share - progress.n)
+            def report(share: float, done: int = done, count: int = len(some)) -> None:
+                progress.update(done + share * count - progress.n)
 
-            place, scratch = folder.fold(number, len(folds)), folder.scratch(number)
-            with folder.lock(f"fold_{number}"):
-                if not (place / "model.ckpt").exists():
-                    if any(scratch.rglob("*.ckpt")):
-                        note(f"Resuming from {scratch}.")
-                    what = (plan.recipe, plan.runner, table, folds[number], number)
-                    try:
-                        fitted = FoldFitter(*what, plan.loggers, place, scratch, report).run()
-                    finally:
-                        if place != folder.path:
-                            plan.loggers.close(place)
-                    write_text(place / "history.json", to_json(fitted[1]))
-                    checkpoint.save(fitted[0], place / "model.ckpt")
+            failures += _fit_and_save(some, folder, report)
             report(1)
+    if failures:
+        others = " The other folds are saved." * (len(failures) < len(fitters))
+        raise InputError(f"{' '.join(map(str, failures[:10]))} Lower model.learning_rate.{others}")
 
 
 def _evaluate(

@@ -26,6 +26,7 @@ _OUTPUTS = (
             "events.out.tfevents.*",
             "metrics.csv",
             "member_*/metrics.csv",
+            "trial/events.out.tfevents.*",
         )
     ),
     "checkpoints/fold_*/**/*.ckpt",

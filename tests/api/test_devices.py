@@ -28,9 +28,9 @@ from eegtorch.features.signal import SignalFeatures
 from eegtorch.models import MLP
 from eegtorch.models.learning_rules import LINE_SEARCH, Rule
 from eegtorch.sweeps.placement import place
-from eegtorch.training import lightning
-from eegtorch.training import settings as compute
-from eegtorch.training.settings import TrainerSettings
+from eegtorch.training.trainer import runner
+from eegtorch.training.trainer import settings as compute
+from eegtorch.training.trainer.settings import TrainerSettings
 
 STORED = ROOT / "tests/stored"
 
@@ -43,7 +43,7 @@ class Anywhere(CPUAccelerator):
 @pytest.fixture
 def imitation(request, monkeypatch):
     """Whatever asks for a GPU gets the imitation: like CUDA or, with no float64, like mps."""
-    float64, usual = getattr(request, "param", "cuda") == "cuda", lightning._trainer
+    float64, usual = getattr(request, "param", "cuda") == "cuda", runner._trainer
 
     def trainer(**arguments):
         if arguments["accelerator"] == "meta":
@@ -54,7 +54,7 @@ def imitation(request, monkeypatch):
     def chosen(request, *_, **__):
         return Device("cpu", "as asked") if request == "cpu" else Device("meta", "an imitation")
 
-    monkeypatch.setattr(lightning, "_trainer", trainer)
+    monkeypatch.setattr(runner, "_trainer", trainer)
     monkeypatch.setattr(compute, "choose", chosen)
     monkeypatch.setattr(devices, "choose", chosen)
     if not float64:
@@ -71,7 +71,7 @@ both = pytest.mark.parametrize("imitation", ["cuda", "mps"], indirect=True)
 def test_every_feature_set_and_model_gives_the_cpus_results(imitation):
     found = [*checking.check_features("meta"), *checking.check_models(TrainerSettings("gpu"))]
     assert {finding.name: finding.fault for finding in found if finding.fault} == {}
-    assert len(found) == len(options("features")) + len(options("model"))
+    assert len(found) == len(options("features")) + len(options("model")) + 1
     assert max(finding.differences[0] for finding in found) < 1e-3
 
 
@@ -98,7 +98,7 @@ def test_the_check_fails_on_a_stray_cpu_tensor(imitation, monkeypatch, cli, forw
 def test_the_check_command(cli, monkeypatch):
     monkeypatch.setattr(checking, "options", lambda group: options(group)[1:2])
     out = cli("check", "--device", "cpu").out
-    assert (f"torch {torch.__version__.partition('+')[0]}" in out, out.count(" ok\n")) == (True, 2)
+    assert (f"torch {torch.__version__.partition('+')[0]}" in out, out.count(" ok\n")) == (True, 3)
 
 
 @pytest.mark.parametrize("imitation", ["mps"], indirect=True)

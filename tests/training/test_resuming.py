@@ -14,7 +14,7 @@ from eegtorch.cli import main
 from eegtorch.inference.checkpoint import read_tensors
 from eegtorch.preparation import store
 from eegtorch.preparation.windows import WindowReader
-from eegtorch.training.callbacks import ProgressCallback
+from eegtorch.training.trainer.callbacks import ProgressCallback
 
 pytestmark = [
     pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork"),

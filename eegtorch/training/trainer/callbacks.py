@@ -8,32 +8,28 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, cast
 
-import numpy as np
 import torch
 from pytorch_lightning import Callback, LightningModule, Trainer
 from pytorch_lightning.callbacks import Checkpoint, EarlyStopping
 
-from eegtorch.core.errors import InputError
 from eegtorch.features.extractor import Extractor
 from eegtorch.models.base import Classifier
 from eegtorch.training.loggers import TensorBoard, replay
+from eegtorch.training.trainer.fit import MIN_DELTA, epoch_seed, has_finite_weights, seed_generators
 
 
 class Seeding(Callback):
-    """Each epoch's random numbers follow from its number, so resuming needs no generator state."""
+    """Seeds the network's start, and each epoch by its number."""
 
     def __init__(self, seed: int) -> None:
         self.seed = seed
 
     def setup(self, trainer: Trainer, module: LightningModule, stage: str) -> None:
-        torch.default_generator.manual_seed(self.seed)
+        seed_generators(self.seed, module.device)
 
     def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
-        entropy = np.random.SeedSequence([self.seed, trainer.current_epoch, trainer.global_rank])
-        seed = int(entropy.generate_state(1)[0])
-        torch.default_generator.manual_seed(seed)
-        if module.device.type == "cuda":
-            torch.cuda.manual_seed(seed)
+        seed = epoch_seed(self.seed, trainer.current_epoch, trainer.global_rank)
+        seed_generators(seed, module.device)
 
 
 class KeepSignals(Callback):
@@ -47,22 +43,22 @@ class KeepSignals(Callback):
             signal.signal(signal.SIGTERM, self.handler)
 
 
+class Diverged(ArithmeticError):
+    def __init__(self, epoch: int) -> None:
+        super().__init__(epoch)
+        self.epoch = epoch
+
+
 class Divergence(Callback):
     """Makes an error of weights or a loss that are not finite. Lightning would only stop."""
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
-        with torch.no_grad():
-            self._check(float(sum(p.square().sum() for p in module.parameters())), trainer)
+        if not has_finite_weights(module):
+            raise Diverged(trainer.current_epoch)
 
     def on_train_end(self, trainer: Trainer, module: LightningModule) -> None:
-        self._check(float(trainer.callback_metrics.get("train_loss", 0)), trainer)
-
-    @staticmethod
-    def _check(value: float, trainer: Trainer) -> None:
-        if not math.isfinite(value):
-            raise InputError(
-                f"Training diverged in epoch {trainer.current_epoch}. Lower model.learning_rate."
-            )
+        if not math.isfinite(trainer.callback_metrics.get("train_loss", 0)):
+            raise Diverged(trainer.current_epoch)
 
 
 class RestoreBestWeights(EarlyStopping):
@@ -72,8 +68,13 @@ class RestoreBestWeights(EarlyStopping):
     """
 
     def __init__(self, patience: int) -> None:
-        super().__init__("val_loss", min_delta=1e-5, patience=patience, strict=False)
+        super().__init__("val_loss", min_delta=MIN_DELTA, patience=patience, strict=False)
         self.kept: dict[str, Any] = {"loss": math.inf, "weights": None}
+
+    @property
+    def state_key(self) -> str:
+        """As released checkpoints have it."""
+        return super().state_key.replace(type(self).__qualname__, "BackToBest")
 
     def state_dict(self) -> dict[str, Any]:
         return super().state_dict() | {"kept": self.kept}

@@ -1,0 +1,1 @@
+"""Running fits under Lightning's Trainer, alone or side by side."""
