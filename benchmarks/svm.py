@@ -16,6 +16,7 @@ from eegtorch.config.build import make_plan
 from eegtorch.config.compose import resolve
 from eegtorch.evaluation.tables import aligned, spread
 from eegtorch.preparation.table import tabulate
+from eegtorch.training.crossvalidation import fit_folds
 from eegtorch.training.fitting import FoldFitter, probabilities
 from eegtorch.training.folds import make_folds
 from eegtorch.training.loggers import LoggerFactory
@@ -31,7 +32,7 @@ def main(seeds: int, folder: str) -> None:
     for seed in range(seeds):
         (fold,) = make_folds(table, plan.split, plan.recipe.sampling, seed)
         fitter = FoldFitter(plan.recipe, plan.runner, table, fold, 0, LoggerFactory(), Path(folder))
-        model, (history,) = fitter.run()
+        ((model, (history,)),) = fit_folds([fitter])
         converged += history["adatron/largest_change"][-1] < settings.tolerance
         (x, y), (new, truth) = (table.examples(rows)[:] for rows in (fold.train, fold.test))
         x, new = model.first.scaler(x), model.first.scaler(new)
