@@ -8,9 +8,10 @@ The default is ten folds of data=bonn_ADE. With --growth, it times simulated dat
 import sys
 import tempfile
 import warnings
+from functools import partial
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import ClassifierMixin, clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
@@ -45,25 +46,24 @@ def compare(overrides: list[str]) -> None:
     folds = make_folds(table, plan.split, plan.recipe.sampling, plan.recipe.seed)
     x, y = (part.numpy() for part in table.examples(np.arange(len(table.windows)))[:])
     rows = [["model", "ours, s", "accuracy, %", "scikit-learn, s", "accuracy, %", "ratio"]]
+    accuracy: dict[str, float] = {}
+
+    def ours(model: tuple[str, ...]) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            run = eegtorch.train(*USUAL, *model, *overrides, f"hydra.run.dir={folder}")
+        accuracy["ours"] = run.metrics["window"]["accuracy"]
+
+    def theirs(peer: ClassifierMixin) -> None:
+        right = []
+        for fold in folds:
+            fitted = make_pipeline(FunctionTransformer(np.arcsinh), StandardScaler(), clone(peer))
+            p = fitted.fit(x[fold.train], y[fold.train]).predict_proba(x[fold.test])
+            right += list(p.argmax(1) == y[fold.test])
+        accuracy["theirs"] = np.mean(right)
+
     for model, peer in PEERS.items():
-        accuracy = {}
-
-        def ours(model=model, accuracy=accuracy):
-            with tempfile.TemporaryDirectory() as folder:
-                run = eegtorch.train(*USUAL, *model, *overrides, f"hydra.run.dir={folder}")
-            accuracy["ours"] = run.metrics["window"]["accuracy"]
-
-        def theirs(peer=peer, accuracy=accuracy):
-            right = []
-            for fold in folds:
-                fitted = make_pipeline(
-                    FunctionTransformer(np.arcsinh), StandardScaler(), clone(peer)
-                )
-                p = fitted.fit(x[fold.train], y[fold.train]).predict_proba(x[fold.test])
-                right += list(p.argmax(1) == y[fold.test])
-            accuracy["theirs"] = np.mean(right)
-
-        seconds = race(*([ours] if peer is None else [ours, theirs]), rounds=3)
+        rivals = [partial(ours, model)] + [partial(theirs, peer)] * (peer is not None)
+        seconds = race(*rivals, rounds=3)
         row = [model[0].removeprefix("model=")]
         for name, time in zip(("ours", "theirs"), seconds, strict=False):
             row += [f"{time:.2f}", f"{100 * accuracy[name]:.1f}"]
