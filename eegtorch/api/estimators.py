@@ -131,12 +131,10 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         corpus = _corpus(x, sfreq or 1.0, list(map(str, classes)), labels, subjects)
         split = Everything(validation=plan.split.validation)
         recipe = replace(plan.recipe, false_alarms_per_day=None)  # examples have no events
+        what = (corpus, plan.window_spec, plan.extractor, plan.runner.compute.device)
+        rows = table.compute(*what, preprocessor=preprocessor)
+        (fold,) = make_folds(rows, split, recipe.sampling, recipe.seed)
         with _scratch() as folder:
-            device = plan.runner.compute.device
-            rows = table.compute(
-                corpus, plan.window_spec, plan.extractor, device, folder, None, preprocessor
-            )
-            (fold,) = make_folds(rows, split, recipe.sampling, recipe.seed)
             fitter = FoldFitter(recipe, plan.runner, rows, fold, 0, LoggerFactory(), folder)
             if isinstance(fitted := fit_folds([fitter])[0], InputError):
                 raise InputError(f"{fitted} Lower model.learning_rate.")
@@ -155,10 +153,8 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         corpus = _corpus(replace(x, channels=self.channels_), sfreq, model.classes)
         extractor = model.extractor or model.first.extractor
         assert extractor is not None
-        with _scratch() as folder:
-            where = ("cpu", folder, None, model.preprocessor)
-            rows = table.compute(corpus, self._window_spec, extractor, *where)
-            p = probabilities(model, rows, np.arange(len(rows.windows)))
+        rows = table.compute(corpus, self._window_spec, extractor, preprocessor=model.preprocessor)
+        p = probabilities(model, rows, np.arange(len(rows.windows)))
         sums = np.zeros((len(x.values), len(self.classes_)))
         np.add.at(sums, rows.windows.recording, p)
         return sums / sums.sum(1, keepdims=True)

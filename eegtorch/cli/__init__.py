@@ -58,6 +58,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         note(f"Error: {describe(error)}")
         return 1
     except KeyboardInterrupt:
-        resumes = words[:1] in (["train"], ["reproduce"], ["search"])
+        resumes = words[:1] in (["train"], ["reproduce"], ["search"], ["prepare"])
         note("Interrupted." + " The same command goes on from its last checkpoint." * resumes)
         return 130

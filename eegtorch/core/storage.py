@@ -37,15 +37,19 @@ def writing(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """Yield a temporary path, which replaces ``path`` only if the block succeeds."""
+def atomic(path: Path, sync: bool = True) -> Iterator[Path]:
+    """Yield a temporary path, which replaces ``path`` only if the block succeeds.
+
+    Without ``sync`` it is far faster, but a power cut may leave the file empty.
+    """
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         with writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             yield partial
-            with partial.open("rb+") as file:
-                os.fsync(file.fileno())
+            if sync:
+                with partial.open("rb+") as file:
+                    os.fsync(file.fileno())
             partial.replace(path)
     finally:
         if os.path.lexists(partial):

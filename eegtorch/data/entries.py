@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from pathlib import Path
+from typing import NoReturn
 
 from eegtorch.core.errors import InputError
 from eegtorch.core.storage import fingerprint
@@ -40,6 +42,20 @@ def _digest(opener: Opener) -> str:
     return fingerprint([[file_digest(file) for file in files if file.is_file()], opener.options])
 
 
+def _refuse(error: InputError) -> NoReturn:
+    raise error
+
+
+def _unreadable(item: Item, opener: Opener) -> Entry | None:
+    """A file that does not open fails whenever it is used, so that the others can be prepared."""
+    try:
+        opener()
+    except InputError as error:
+        facts = (item.label, () if item.label is None else None, item.subject, item.fold)
+        return Entry(item.name, partial(_refuse, error), fingerprint([item.name, error]), *facts)
+    return None
+
+
 def make_entries(items: Sequence[Item], given: ReadOptions) -> tuple[list[Entry], list[str]]:
     """Also names those left out for a seizure with no end, which must not pass for background."""
     shared = ReadOptions(**{f.name: getattr(given, f.name) for f in fields(ReadOptions)})
@@ -48,6 +64,14 @@ def make_entries(items: Sequence[Item], given: ReadOptions) -> tuple[list[Entry]
     def make(item: Item) -> tuple[Entry, Sequence[str]]:
         options = replace(shared, sfreq=item.sfreq) if item.sfreq else shared
         opener = Opener(item.path, options, scratch)
+        try:
+            return described(item, opener)
+        except InputError:
+            if not (entry := _unreadable(item, opener)):
+                raise
+            return entry, ()
+
+    def described(item: Item, opener: Opener) -> tuple[Entry, Sequence[str]]:
         entry = Entry(item.name, opener, _digest(opener), item.label, None, item.subject, item.fold)
         if item.label is not None:
             return entry, ()
@@ -55,7 +79,9 @@ def make_entries(items: Sequence[Item], given: ReadOptions) -> tuple[list[Entry]
             found = own_annotations(opener())
         else:
             name = item.path.name
-            found = read_annotations(item.annotations, name, options, lambda: Frame.of(opener()))
+            found = read_annotations(
+                item.annotations, name, opener.options, lambda: Frame.of(opener())
+            )
         return replace(entry, events=found.events, ignored=found.ignored), found.unpaired
 
     made = in_parallel("listing", make, items)

@@ -197,20 +197,32 @@ class Preprocessor(Component):
         count = max(1, int(min(room / self.window, span / spacing)))
         return np.split(np.arange(len(starts)), range(count, len(starts), count))
 
-    def cut(self, read: Read, sfreq: float, starts: np.ndarray) -> Cut:
-        """``windows`` at ``starts`` (samples at the model's rate), from any rate and with gaps."""
+    def resampled(
+        self, read: Read, sfreq: float, first: int, last: int
+    ) -> tuple[Tensor, np.ndarray]:
+        """What ``windows`` needs for samples ``first`` to ``last`` at the model's rate, from any.
+
+        Gaps are filled. Also gives which of those samples touch one.
+        """
         step, slack = resampler(sfreq, self.sfreq), self.lookahead(sfreq) // 2
-        first, last = int(starts.min()), int(starts.max()) + self.window
         start, stop = step.source(first - self.margin, last + self.margin)
         raw = read(start - slack, stop + slack)
-        in_gap = np.zeros(len(starts), bool)
+        in_gap = np.zeros(last - first, bool)
         if torch.from_numpy(raw).sum().isnan():
-            missing = np.isnan(raw.min(axis=0))
+            missing, edges = np.isnan(raw.min(axis=0)), np.arange(first, last + 1) * step.down
             before = np.concatenate([[0], np.cumsum(missing)])
-            left = starts * step.down // step.up - (start - slack)
-            right = -(-(starts + self.window) * step.down // step.up) - (start - slack)
-            in_gap = before[right] > before[left]
+            left, right = edges[:-1] // step.up, -(-edges[1:] // step.up)
+            in_gap = before[right - (start - slack)] > before[left - (start - slack)]
             raw = _fill_gaps(raw, missing)
         x = self.reference(torch.from_numpy(raw[:, slack : raw.shape[1] - slack]))
-        x, sizes = self.windows(step(x, first - self.margin, last + self.margin), starts - first)
-        return Cut(x, sizes.masked_fill(torch.from_numpy(in_gap), math.nan))
+        return step(x, first - self.margin, last + self.margin), in_gap
+
+    def cut(self, read: Read, sfreq: float, starts: np.ndarray) -> Cut:
+        """``windows`` at ``starts`` (samples at the model's rate), from any rate and with gaps."""
+        first = int(starts.min())
+        x, in_gap = self.resampled(read, sfreq, first, int(starts.max()) + self.window)
+        x, sizes = self.windows(x, starts - first)
+        if in_gap.any():
+            before = np.concatenate([[0], np.cumsum(in_gap)])
+            sizes[before[starts - first + self.window] > before[starts - first]] = math.nan
+        return Cut(x, sizes)

@@ -36,11 +36,14 @@ class Augmentation(Settings):
         crops = rng.integers(low, high, (len(grid), self.copies), endpoint=True)
         return np.column_stack([grid, crops])
 
-    def alter(self, rng: np.random.Generator, x: np.ndarray) -> np.ndarray:
-        """Windows (windows, channels, time) with a random gain, polarity and noise."""
-        factor = rng.lognormal(0, self.gain, (len(x), 1, 1))
-        if self.flip:
-            factor *= rng.choice([-1, 1], factor.shape)
-        if self.noise:
-            x = x + self.noise * x.std(-1, keepdims=True) * rng.standard_normal(x.shape)
-        return (factor * x).astype(np.float32)
+    def alter(self, x: np.ndarray, seed: int, position: np.ndarray, copy: np.ndarray) -> None:
+        """Give the copies among one recording's windows a random gain, polarity and noise.
+
+        ``x`` is (windows, channels, time), and changes. A copy is the same whenever it is made.
+        """
+        for i in np.flatnonzero(copy) if self.gain or self.noise or self.flip else ():
+            rng = np.random.default_rng([seed, 2, position[i], copy[i]])
+            factor = rng.lognormal(0, self.gain) * (-1 if self.flip and rng.random() < 0.5 else 1)
+            if self.noise:
+                x[i] += self.noise * x[i].std(-1, keepdims=True) * rng.standard_normal(x[i].shape)
+            x[i] *= factor

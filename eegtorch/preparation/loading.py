@@ -10,14 +10,16 @@ from pytorch_lightning import LightningDataModule
 from torch import Tensor, distributed
 from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
+from eegtorch.preparation.rows import Rows
+
 Batch = tuple[Tensor, Tensor]
 
 
 @dataclass(frozen=True)
 class Examples(Dataset[Batch]):
-    """Some rows of an array, which may be memory-mapped, and their labels."""
+    """Some rows of an array, which may lie in the store, and their labels."""
 
-    source: np.ndarray
+    source: np.ndarray | Rows
     rows: np.ndarray
     labels: Tensor
 
@@ -25,17 +27,11 @@ class Examples(Dataset[Batch]):
     def of(x: Tensor, y: Tensor) -> "Examples":
         return Examples(x.numpy(), np.arange(len(x)), y)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Another process maps the same file, where pickle would send it a copy."""
-        if isinstance(self.source, np.memmap):
-            return _mapped, (self.source.filename, self.source.shape, self.rows, self.labels)
-        return Examples, (self.source, self.rows, self.labels)
-
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, index: np.ndarray | slice | int) -> Batch:
-        values = np.asarray(self.source).take(self.rows[index], axis=0)
+        values = self.source.take(self.rows[index], axis=0)
         return torch.from_numpy(values), self.labels[index]
 
     def subset(self, index: np.ndarray) -> "Examples":
@@ -61,10 +57,6 @@ class Examples(Dataset[Batch]):
     def batches(self) -> Iterator[Batch]:
         """All examples, in order."""
         return (self[start : start + self.step] for start in range(0, len(self), self.step))
-
-
-def _mapped(file: str, shape: tuple[int, ...], rows: np.ndarray, labels: Tensor) -> Examples:
-    return Examples(np.memmap(file, np.float32, "r", shape=shape), rows, labels)
 
 
 class ShuffledBatchSampler(DistributedSampler[Any]):

@@ -1,136 +1,127 @@
-"""A table's files, written so that a job that is killed keeps the recordings it has finished.
+"""Where prepared recordings are kept: as ``.npy`` files in the cache, or in memory."""
 
-``values.f32`` holds the rows. Each ``part_<n>.npz`` vouches for some more of them, and says where
-their windows lie. ``facts.json`` comes last.
-"""
-
-import json
+import functools
+import io
+import math
+import mmap
 import os
-import time
-from collections.abc import Iterator
-from dataclasses import fields
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
-from zipfile import BadZipFile
 
 import numpy as np
-import torch
-from torch import Tensor
+from filelock import FileLock, Timeout
+from numpy.lib import format as npy
 
-from eegtorch.core.errors import InputError, note
-from eegtorch.core.progress import bar
-from eegtorch.core.storage import atomic, remove_partials, writing
-from eegtorch.data.windows import Windows
-from eegtorch.features.extractor import Extractor
-from eegtorch.preparation.windows import WindowReader
+from eegtorch.core.cache import Cache, Lease
+from eegtorch.core.errors import InputError
+from eegtorch.core.storage import atomic
 
-DAMAGE = (OSError, ValueError, KeyError, EOFError, BadZipFile)
-_BATCH_SAMPLES = 2**19  # short recordings are gathered up to this, to share a call
-_SECONDS = 2.0  # between two parts, at least
+_SMALL = 2**16  # bytes, up to which reading a file is faster than mapping it
 
 
-def read_parts(folder: Path) -> tuple[list[Windows], list[dict[str, Any]], list[int]]:
-    """The windows so far, the facts of each finished recording, and the shape of a row."""
-    recordings: list[dict[str, Any]] = []
-    windows, shape = [], []
-    for path in sorted(folder.glob("part_*.npz")):
-        with path.open("rb") as file, np.load(file) as part:
-            notes = json.loads(str(part["notes"]))
-            if notes["first"] != len(recordings):
-                raise ValueError("a part is missing")
-            recordings += notes["recordings"]
-            if "recording" in part:
-                windows.append(Windows(*(part[field.name] for field in fields(Windows))))
-                shape = notes["shape"]
-    if windows and (folder / "values.f32").stat().st_size < _size(windows, shape):
-        raise ValueError("rows are missing")
-    return windows, recordings, shape
+class Store:
+    """Arrays by name, in memory."""
+
+    def __init__(self) -> None:
+        self._arrays: dict[str, np.ndarray] = {}
+
+    def has(self, name: str) -> bool:
+        return name in self._arrays
+
+    def read(self, name: str) -> np.ndarray:
+        return self._arrays[name]
+
+    def write(self, name: str, pieces: Iterable[np.ndarray]) -> None:
+        """One array, from its pieces along the first axis. With none, it is empty."""
+        parts = list(pieces) or [np.empty(0)]
+        self._arrays[name] = parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    @contextmanager
+    def claim(self, name: str, wait: bool) -> Iterator[bool]:
+        """Whether this job is the only one that works on ``name``."""
+        yield True
 
 
-def _size(windows: list[Windows], shape: list[int]) -> int:
-    return 4 * sum(map(len, windows)) * int(np.prod(shape))
+def _header(dtype: np.dtype, shape: tuple[int, ...]) -> bytes:
+    """NumPy pads it, so that its length does not depend on that of the first axis."""
+    buffer, descr = io.BytesIO(), npy.dtype_to_descr(dtype)
+    npy.write_array_header_1_0(buffer, {"descr": descr, "fortran_order": False, "shape": shape})
+    return buffer.getvalue()
 
 
-def _batches(reader: WindowReader, first: int, apart: bool) -> Iterator[Tensor | int | None]:
-    """Windows and, wherever all of some recordings are out, the number of those.
-
-    With ``apart``, no batch holds two passes through a recording, and None comes before each.
-    The batches after such a number are the same for a job that starts there.
-    """
-    waiting: list[Tensor] = []
-    count, since = len(reader.corpus.entries), 0
-    for index in bar("features", range(first, count)):
-        for piece in reader.recording(index):
-            if piece is None:
-                if apart:
-                    yield from [torch.cat(waiting), None] if waiting else [None]
-                    waiting = []
-                continue
-            full = sum(map(torch.numel, waiting)) >= _BATCH_SAMPLES
-            if waiting and (full or piece.shape[1] != waiting[0].shape[1]):
-                yield torch.cat(waiting)
-                waiting = []
-            waiting.append(piece)
-            since += piece.numel()
-        if since >= _BATCH_SAMPLES or index + 1 == count:
-            if waiting:
-                yield torch.cat(waiting)
-            waiting, since = [], 0
-            yield index + 1
+@functools.lru_cache(maxsize=4096)  # parsing takes far longer than reading a small file
+def _layout(header: bytes) -> tuple[tuple[int, ...], np.dtype]:
+    npy.read_magic(buffer := io.BytesIO(header))
+    shape, _, dtype = npy.read_array_header_1_0(buffer)
+    return shape, dtype
 
 
-def _checked(x: Tensor, shape: list[int], name: str) -> Tensor:
-    if not x.isfinite().all():
-        raise InputError(
-            f"Some features of {name} overflow. Check that its values are in µV, with eegtorch "
-            "inspect."
-        )
-    if shape and shape != list(x.shape[1:]):
-        raise InputError(
-            "Learnable features need as many channels in each recording. Choose some that all "
-            "have, with preprocess.channels."
-        )
-    return x.contiguous()
+def _load(path: str) -> np.ndarray:
+    """As ``np.load`` with ``mmap_mode``. The map, and its file handle, end with the array."""
+    with open(path, "rb", buffering=0) as file:  # noqa: PTH123
+        content: Any = file.read(_SMALL)
+        if len(content) == _SMALL:
+            content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    offset = 10 + int.from_bytes(content[8:10], "little")
+    shape, dtype = _layout(content[:offset])
+    if len(content) != offset + math.prod(shape) * dtype.itemsize or dtype.hasobject:
+        raise ValueError("it is cut short")
+    return np.ndarray(shape, dtype, content, offset)
 
 
-@torch.no_grad()
-def write_parts(reader: WindowReader, extractor: Extractor, device: str, folder: Path) -> None:
-    """Go on from the parts that the folder has, if they are whole."""
-    remove_partials(folder)
-    try:
-        windows, recordings, shape = read_parts(folder)
-    except DAMAGE:
-        windows, recordings, shape = [], [], []
-        for path in folder.glob("part_*.npz"):
-            path.unlink()
-    corpus, values, first = reader.corpus, folder / "values.f32", len(recordings)
-    if 0 < first < len(corpus.entries):
-        note(f"Resuming the features, after {first} of {len(corpus.entries)} recordings.")
-    due = time.monotonic() + _SECONDS
-    try:
-        extractor.to(device).eval()
-        with writing(values), values.open("ab") as file:
-            file.truncate(_size(windows, shape))
-            extract = extractor.follow()
-            for batch in _batches(reader, first, extractor.remembers):
-                if batch is None:
-                    extract = extractor.follow()
-                elif isinstance(batch, Tensor):
-                    rows = batch if extractor.learnable else extract(batch.to(device)).float().cpu()
-                    rows = _checked(rows, shape, corpus.name)
-                    shape = list(rows.shape[1:])
-                    file.write(rows.numpy().data)
-                elif time.monotonic() >= due or batch == len(corpus.entries):
-                    file.flush()
-                    os.fsync(file.fileno())
-                    _write_part(folder, reader, first, shape)
-                    first, due = batch, time.monotonic() + _SECONDS
-    finally:
-        extractor.cpu()
+class DiskStore(Store):
+    """The files of one setting. Each is written whole or not at all, and ``names`` are leased."""
 
+    def __init__(self, cache: Cache, key: str, names: Collection[str]) -> None:
+        self.lease: Lease | None = cache.lease(key, names)
+        self.folder = self.lease.folder
 
-def _write_part(folder: Path, reader: WindowReader, first: int, shape: list[int]) -> None:
-    windows, recordings = reader.take_notes()
-    notes = json.dumps({"first": first, "recordings": recordings, "shape": shape})
-    with atomic(folder / f"part_{first:09d}.npz") as partial, partial.open("wb") as file:
-        np.savez(file, notes=notes, **vars(Windows.join(windows)) if windows else {})
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker relies on the lease of the process that started it."""
+        return vars(self) | {"lease": None}
+
+    def has(self, name: str) -> bool:
+        try:
+            self.read(name)
+        except InputError:
+            return False
+        return True
+
+    def read(self, name: str) -> np.ndarray:
+        try:
+            return _load(f"{self.folder}{os.sep}{name}")
+        except (FileNotFoundError, ValueError) as error:
+            raise InputError(
+                f"{self.folder / name} was deleted or damaged while in use. The same command "
+                "prepares it again, and resumes."
+            ) from error
+
+    def write(self, name: str, pieces: Iterable[np.ndarray]) -> None:
+        with atomic(self.folder / name, sync=False) as partial, partial.open("wb") as file:
+            rows, last = 0, np.empty(0)
+            for last in pieces:
+                file.seek(file.tell() or len(_header(last.dtype, last.shape)))
+                file.write(np.ascontiguousarray(last).view(np.uint8).data)
+                rows += len(last)
+            if file.tell() > _SMALL:  # so that after a power cut, no header vouches for lost rows
+                file.flush()
+                os.fsync(file.fileno())
+            file.seek(0)
+            file.write(_header(last.dtype, (rows, *last.shape[1:])))
+
+    @contextmanager
+    def claim(self, name: str, wait: bool) -> Iterator[bool]:
+        lock = FileLock(self.folder / f".{name}.lock")
+        try:
+            lock.acquire(timeout=-1 if wait else 0)
+        except Timeout:
+            yield False
+            return
+        try:
+            yield True
+        finally:
+            lock.release()
+            with suppress(OSError):  # at worst two jobs then write the same file, which is safe
+                Path(lock.lock_file).unlink()

@@ -1,8 +1,7 @@
-"""The features of every window of a corpus: computed in pieces, once, and kept on disk."""
+"""The windows of a corpus with their labels and features, from the store or in memory."""
 
 import functools
 import hashlib
-import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,22 +12,27 @@ from torch import Tensor
 
 import eegtorch
 from eegtorch.core.blueprint import describe, outside_classes, source_digests
-from eegtorch.core.cache import Cache, Lease
-from eegtorch.core.errors import InputError, warn
-from eegtorch.core.storage import fingerprint, write_text
+from eegtorch.core.cache import Cache
+from eegtorch.core.errors import InputError, note, warn
+from eegtorch.core.storage import fingerprint
 from eegtorch.data.corpus import Corpus, file_digest
-from eegtorch.data.overview import overview
 from eegtorch.data.windows import Windows
 from eegtorch.evaluation.alarms import Trace
 from eegtorch.features.extractor import Extractor
 from eegtorch.features.preprocessing import Preprocessor
-from eegtorch.io.events import Event
+from eegtorch.features.raw import Raw
+from eegtorch.io.events import Event, clip
+from eegtorch.preparation.entries import Entries, SignalEntries, entry_names, failed
 from eegtorch.preparation.loading import Examples
-from eegtorch.preparation.preprocessing import infer_preprocessor
-from eegtorch.preparation.store import DAMAGE, read_parts, write_parts
-from eegtorch.preparation.windows import WindowReader, WindowSpec
+from eegtorch.preparation.rows import Rows, SignalRows
+from eegtorch.preparation.store import DiskStore, Store
+from eegtorch.preparation.survey import Facts, cached_survey, survey, unreadable
+from eegtorch.preparation.windows import PLACE, WindowSpec
 
 Announce = Callable[[list[str]], None]
+
+_IN_MEMORY = 2**24  # values, up to which a table is read whole
+_KEPT = "The others are prepared and kept. Mend or remove these, and run the command again."
 
 
 @dataclass(frozen=True)
@@ -40,13 +44,15 @@ class FeatureTable:
     extractor: Extractor
     stride: int
     windows: Windows
-    values: np.ndarray
-    durations: list[float]  # of each recording, as are the events
-    events: list[list[Event]]
+    values: np.ndarray | Rows
+    recordings: list[Facts]
+    events: list[list[Event]]  # of each recording
     gaps: int  # windows left out because they touch one
-    simulated: bool
     overview: list[str]  # what was understood of the corpus, and what was left out
-    lease: Lease | None = None  # keeps the values in the cache
+
+    @property
+    def simulated(self) -> bool:
+        return any(facts.simulated for facts in self.recordings)
 
     def examples(self, rows: np.ndarray) -> Examples:
         return Examples(self.values, rows, torch.from_numpy(self.windows.label[rows]))
@@ -60,7 +66,7 @@ class FeatureTable:
         sizes = preprocessor.window / preprocessor.sfreq, self.stride / preprocessor.sfreq
         recordings, firsts = np.unique(windows.recording, return_index=True)
         for index, own in zip(recordings, np.split(np.arange(len(rows)), firsts)[1:], strict=True):
-            duration, events = self.durations[index], self.events[index]
+            duration, events = self.recordings[index].duration, self.events[index]
             if self.corpus.entries[index].label == self.corpus.classes[-1]:
                 events = [Event(0, duration)]
             traces[int(index)] = Trace(windows.start_s[own], p[own, -1], *sizes, events, duration)
@@ -73,65 +79,142 @@ class FeatureTable:
         return self.preprocessor.cut(derivation.read, derivation.source.sfreq, starts).windows[0]
 
 
-def _read(corpus: Corpus, extractor: Extractor, folder: Path) -> FeatureTable:
-    facts = json.loads((folder / "facts.json").read_text())
-    parts, recordings, shape = read_parts(folder)
-    if len(recordings) != len(corpus.entries):
-        raise ValueError("a part is missing")
-    if not parts:
+def _labelled(
+    entries: Entries, places: np.ndarray, ends: np.ndarray, events: list[list[Event]]
+) -> Windows:
+    corpus, counts = entries.corpus, np.diff(ends, prepend=0)
+    numbers = {name: number for number, name in enumerate(corpus.classes)}
+    label = np.repeat([numbers.get(entry.label or "", 0) for entry in corpus.entries], counts)
+    borderline = np.zeros(len(places), bool)
+    for index, seizures in enumerate(events):
+        if seizures:
+            own = slice(ends[index] - counts[index], ends[index])
+            times = places["start_s"][own], places["seconds"][own]
+            label[own], borderline[own] = entries.spec.windowing.label(*times, seizures)
+    borderline |= (places["drowned"] > 0) & (label > 0)
+    columns = (places[name].copy() for name in ("position", "copy", "start", "start_s"))
+    recording = np.repeat(np.arange(len(ends)), counts)
+    return Windows(recording, *columns, label, borderline, places["amplitude"].copy())
+
+
+def _signal_rows(entries: SignalEntries, rows: Rows, windows: Windows) -> SignalRows:
+    recordings, preprocessor = entries.survey.recordings, entries.survey.preprocessor
+    extractor = None if entries.extractor.learnable else entries.extractor
+    x = torch.zeros(1, max(facts.channels for facts in recordings), preprocessor.window)
+    shape = (len(windows), *(extractor(x) if extractor else x).shape[1:])
+    files = [f"{facts.key}.npy" for facts in recordings]
+    seeds = list(map(entries.seed, range(len(recordings))))
+    how = (windows, preprocessor, entries.spec.augmentation, extractor)
+    return SignalRows(rows.store, rows.files, rows.ends, shape, entries.signals, files, seeds, *how)
+
+
+def _read(entries: Entries) -> FeatureTable:
+    corpus, preprocessor = entries.corpus, entries.survey.preprocessor
+    recordings, places, held = entries.survey.recordings, [], []
+    size, shape = 0, ()
+    for index in range(len(recordings)):
+        own, stored = entries.read(index)
+        places.append(own.tobytes())  # joining structured arrays is slow
+        if len(stored):
+            size, shape = size + stored.size, stored.shape[1:]
+            held += [stored.copy()] if size <= _IN_MEMORY else []
+    ends = np.cumsum([len(part) // PLACE.itemsize for part in places])
+    if not ends[-1]:
         raise InputError(f"Every window of {corpus.name} touches a gap. Lower data.window.")
-    windows = Windows.join(parts)
-    return FeatureTable(
-        corpus,
-        Preprocessor(**facts["preprocessor"]),
-        extractor,
-        facts["stride"],
-        windows,
-        np.memmap(folder / "values.f32", np.float32, "r", shape=(len(windows), *shape)),
-        durations=[recording["duration"] for recording in recordings],
-        events=[[Event(*pair) for pair in recording["events"]] for recording in recordings],
-        gaps=sum(recording["gaps"] for recording in recordings),
-        simulated=any(recording["simulated"] for recording in recordings),
-        overview=facts["overview"],
-    )
+    pairs = zip(corpus.entries, recordings, strict=True)
+    events = [clip(e.events, facts.duration, e.name) if e.events else [] for e, facts in pairs]
+    windows = _labelled(entries, np.frombuffer(b"".join(places), PLACE), ends, events)
+    files = [f"{name}.npy" for name in entries.names]
+    values: np.ndarray | Rows
+    values = rows = Rows(entries.store, files, ends, (len(windows), *shape))
+    if isinstance(entries, SignalEntries):
+        values = _signal_rows(entries, rows, windows)
+        if np.prod(values.shape) <= _IN_MEMORY:
+            values = values.take(np.arange(len(windows)))
+    elif size <= _IN_MEMORY:
+        values = np.concatenate(held)
+    stride = entries.spec.windowing.stride(preprocessor.window)
+    room = sum(len(range(0, each.samples - preprocessor.window + 1, stride)) for each in recordings)
+    gaps, lines = room - int((windows.copy == 0).sum()), entries.survey.overview
+    what = (corpus, preprocessor, entries.extractor, stride, windows, values, recordings, events)
+    return FeatureTable(*what, gaps, lines)
+
+
+def _keeps_signals(extractor: Extractor) -> bool:
+    return extractor.learnable or (type(extractor.features) is Raw and not extractor.remembers)
 
 
 def compute(
     corpus: Corpus,
     window_spec: WindowSpec,
     extractor: Extractor,
-    device: str,
-    folder: Path,
+    device: str = "cpu",
     announce: Announce | None = None,
     preprocessor: Preprocessor | None = None,
 ) -> FeatureTable:
-    """In a folder of the caller's. A trained model's ``preprocessor`` replaces the survey."""
+    """As ``tabulate``, but in memory: it reads and writes no file of the store."""
     corpus = corpus.with_channels(window_spec.preprocessing.channels)
-    preprocessor = preprocessor or infer_preprocessor(
-        corpus, window_spec.windowing, window_spec.preprocessing, extractor
-    )
-    lines = overview(corpus, None if preprocessor.own_channels else preprocessor.channels)
+    found = survey(corpus, window_spec, extractor, preprocessor)
     if announce:
-        announce(lines)
-    write_parts(
-        reader := WindowReader(corpus, window_spec, preprocessor), extractor, device, folder
-    )
-    facts = {"preprocessor": preprocessor.arguments, "stride": reader.stride, "overview": lines}
-    write_text(folder / "facts.json", json.dumps(facts))
-    return _read(corpus, extractor, folder)
+        announce(found.overview)
+    what = (corpus, window_spec, extractor, found, entry_names(corpus, window_spec, found), Store())
+    entries = SignalEntries(*what, Store()) if _keeps_signals(extractor) else Entries(*what)
+    if failures := entries.fill(range(len(corpus.entries)), device):
+        raise failed(failures, len(corpus.entries), "Leave them out.")
+    return _read(entries)
 
 
 @functools.cache
-def _code_digest() -> list[str]:
+def _code_digest() -> str:
     """Editing a statistic or a reader must not leave stale features in use."""
     root = Path(eegtorch.__file__).parent
     folders = ("io", "data", "features", "preparation")
-    return [file_digest(f) for name in folders for f in sorted((root / name).rglob("*.py"))]
+    files = (file for name in folders for file in sorted((root / name).rglob("*.py")))
+    return fingerprint(list(map(file_digest, files)))
 
 
-def _state_digest(extractor: Extractor) -> str:
+def _extractor_key(extractor: Extractor) -> str:
+    blueprint = describe(extractor)
     held = (tensor.detach().cpu().numpy().tobytes() for tensor in extractor.state_dict().values())
-    return hashlib.sha256(b"".join(held)).hexdigest()
+    state = None if extractor.learnable else hashlib.sha256(b"".join(held)).hexdigest()
+    return fingerprint(
+        [blueprint, state, source_digests(outside_classes(blueprint)), _code_digest()]
+    )
+
+
+def _stored(
+    cache: Cache,
+    corpus: Corpus,
+    spec: WindowSpec,
+    extractor: Extractor,
+    preprocessor: Preprocessor | None,
+) -> Entries:
+    """No key holds the corpus, the labels or the channels' names, so that entries are shared."""
+    corpus, key = corpus.with_channels(spec.preprocessing.channels), _extractor_key(extractor)
+    found = cached_survey(cache, key, corpus, spec, extractor, preprocessor)
+    preprocessor, names = found.preprocessor, entry_names(corpus, spec, found)
+    cutting = preprocessor.arguments | {"channels": None, "named": None}
+    setting = [cutting, spec.windowing.stride(preprocessor.window), spec.augmentation]
+
+    def store(key: object, names: list[str], *kinds: str) -> Store:
+        files = [f"{name}{kind}.npy" for name in names for kind in ("", *kinds)]
+        return DiskStore(cache, fingerprint([key, _code_digest()])[:32], files)
+
+    what = (corpus, spec, extractor, found, names)
+    if not _keeps_signals(extractor):
+        return Entries(*what, store([setting, key], names))
+    signal = [float(preprocessor.sfreq), preprocessor.montage == "average", preprocessor.margin]
+    signals = store(signal, [facts.key for facts in found.recordings], ".gaps")
+    return SignalEntries(*what, store(setting, names, ".places"), signals)
+
+
+def _trim(cache: Cache) -> None:
+    cache.remove_tables()
+    if (size := cache.trim()) > max(cache.limit, 1e9):
+        note(
+            f"The recordings in use take {size / 1e9:.1f} GB of the cache, over its limit of "
+            f"{cache.limit / 1e9:g} GB. To keep them past other runs, raise EEGTORCH_CACHE_GB."
+        )
 
 
 def tabulate(
@@ -142,23 +225,54 @@ def tabulate(
     announce: Announce | None = None,
     preprocessor: Preprocessor | None = None,
 ) -> FeatureTable:
-    """From the cache, whichever device filled it. ``announce`` gets the overview first."""
-    blueprint, cache = describe(extractor), Cache("features")
-    code = [_code_digest(), source_digests(outside_classes(blueprint))]
-    trained = [preprocessor and preprocessor.arguments, _state_digest(extractor)]
-    data = [corpus.digest, corpus.classes, corpus.left_out, dict(corpus.ignored)]
-    key = fingerprint([data, window_spec, blueprint, code, trained])[:32]
-    with cache.entry(key, "computing the same features") as lease:
-        try:
-            table = _read(corpus, extractor, lease.folder)
-        except DAMAGE:  # or not there yet
-            table = compute(
-                corpus, window_spec, extractor, device, lease.folder, announce, preprocessor
-            )
-            cache.trim()
-        else:
-            if announce:
-                announce(table.overview)
-    if table.gaps:
+    """From the store, whichever device filled it. ``announce`` gets the overview first.
+
+    A trained model's ``preprocessor`` replaces the one that the corpus suggests.
+    """
+    entries = _stored(cache := Cache("store"), corpus, window_spec, extractor, preprocessor)
+    if announce:
+        announce(entries.survey.overview)
+    everything = range(len(corpus.entries))
+    if not all(map(entries.has, everything)):
+        failures = entries.fill(everything, device)
+        _trim(cache)
+        if failures:
+            raise failed(failures, len(everything), _KEPT)
+    if (table := _read(entries)).gaps:
         warn(f"Left out {table.gaps:,} windows that touch a gap in their recording.")
-    return replace(table, lease=lease)
+    return table
+
+
+def prepare(
+    corpus: Corpus,
+    window_spec: WindowSpec,
+    extractor: Extractor,
+    device: str = "cpu",
+    announce: Announce | None = None,
+    preprocessor: Preprocessor | None = None,
+    part: slice = slice(None),
+) -> tuple[int, int]:
+    """Fill the store for ``tabulate``, with a ``part`` of the recordings.
+
+    Gives how many of those it lacked, and how many they are. It goes past any that fail.
+    """
+    cache, rest, failures = Cache("store"), (window_spec, extractor, preprocessor), {}
+    try:
+        entries = _stored(cache, corpus, *rest)
+    except (InputError, OSError):
+        failures = unreadable(corpus)
+        if not 0 < len(failures) < len(corpus.entries):
+            raise
+        readable = [entry for entry in corpus.entries if entry.name not in failures]
+        entries = _stored(cache, replace(corpus, entries=readable), *rest)
+    if announce:
+        announce(entries.survey.overview)
+    chosen = {entry.name for entry in corpus.entries[part]}
+    indices = [i for i, entry in enumerate(entries.corpus.entries) if entry.name in chosen]
+    lacking = sum(not entries.has(index) for index in indices)
+    failures = {name: text for name, text in failures.items() if name in chosen}
+    failures |= entries.fill(indices, device)
+    _trim(cache)
+    if failures:
+        raise failed(failures, len(chosen), _KEPT)
+    return lacking, len(chosen)

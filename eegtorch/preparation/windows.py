@@ -1,23 +1,36 @@
-"""Going through a corpus: its windows, and where each lies."""
+"""Going through one recording: its windows, and where each lies."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from numpy.random import Generator
-from torch import Tensor
 
-from eegtorch.data.corpus import Corpus
-from eegtorch.data.windows import Windowing, Windows
+from eegtorch.data.windows import Windowing
 from eegtorch.features.numerics.filters import resampler
-from eegtorch.features.preprocessing import Preprocessor
+from eegtorch.features.preprocessing import Preprocessor, spans
 from eegtorch.io.channels.montage import Derivation
-from eegtorch.io.events import clip
+from eegtorch.io.events import Event
 from eegtorch.preparation.augment import Augmentation
 from eegtorch.preparation.preprocessing import Preprocessing
 from eegtorch.preparation.replay import Replay, disturb, remontage, replays
+
+PLACE = np.dtype(
+    [
+        ("position", "<i4"),
+        ("copy", "<i4"),
+        ("start", "<i8"),
+        ("start_s", "<f8"),
+        ("seconds", "<f8"),  # of the recording in one window
+        ("amplitude", "<f4"),
+        ("drowned", "<i4"),  # in artefacts, so that only background is learnt from it
+    ]
+)
+"""What is stored of a window beside its values. The other fields are those of ``Windows``."""
+
+_PIECE_SAMPLES = 2**20  # of a signal, at its own rate; more would not stay in the cache
 
 
 @dataclass(frozen=True)
@@ -29,93 +42,75 @@ class WindowSpec:
     augmentation: Augmentation
 
 
-class _Piece(NamedTuple):
-    """Some windows, and those columns of ``Windows`` that need no labels."""
+class Piece(NamedTuple):
+    places: np.ndarray
+    x: np.ndarray  # (windows, channels, time)
 
-    x: np.ndarray
-    amplitude: np.ndarray
-    position: np.ndarray
-    copy: np.ndarray
-    start: np.ndarray
-    start_s: np.ndarray
-    seconds: float  # of the recording in one window
-    drowned: np.ndarray | bool = False  # in artefacts, so that only background is learnt from it
+
+def _places(*columns: np.ndarray | float) -> np.ndarray:
+    places = np.zeros(np.size(columns[0]), PLACE)
+    for name, column in zip(PLACE.names or (), columns, strict=False):
+        places[name] = column
+    return places
+
+
+def _without_gaps(places: np.ndarray, x: np.ndarray) -> Iterator[Piece]:
+    if (whole := ~np.isnan(places["amplitude"])).any():
+        yield Piece(places, x) if whole.all() else Piece(places[whole], x[whole])
 
 
 class WindowReader:
-    """Yields the windows of one recording after another, and keeps notes until they are taken."""
+    """Gives the windows of a recording in pieces, but for those that touch a gap.
 
-    def __init__(self, corpus: Corpus, window_spec: WindowSpec, preprocessor: Preprocessor) -> None:
-        self.corpus, self.preprocessor = corpus, preprocessor
-        self.windowing, self.augmentation = window_spec.windowing, window_spec.augmentation
-        self.stride = self.windowing.stride(preprocessor.window)
-        self._windows: list[Windows] = []
-        self._facts: list[dict[str, Any]] = []
+    Its random numbers follow from ``seed`` alone, and not from the corpus around the recording.
+    """
 
-    def take_notes(self) -> tuple[list[Windows], list[dict[str, Any]]]:
-        """The windows yielded since the last call, and some facts about each recording."""
-        notes, self._windows, self._facts = (self._windows, self._facts), [], []
-        return notes
+    def __init__(
+        self, derivation: Derivation, spec: WindowSpec, preprocessor: Preprocessor, seed: int
+    ) -> None:
+        self.derivation, self.preprocessor, self.seed = derivation, preprocessor, seed
+        self.augmentation, self.stride = (
+            spec.augmentation,
+            spec.windowing.stride(preprocessor.window),
+        )
+        self.step = resampler(derivation.source.sfreq, preprocessor.sfreq)
+        self.samples = self.step.length(derivation.source.samples)
+        self.grid = np.arange(0, self.samples - preprocessor.window + 1, self.stride)
 
-    def recording(self, index: int) -> Iterator[Tensor | None]:
-        """Windows in pieces, and None before each pass through the recording."""
-        entry, preprocessor = self.corpus.entries[index], self.preprocessor
-        derivation = preprocessor.select(entry.open())
-        source, rng = derivation.source, np.random.default_rng([0, index])
-        step = resampler(source.sfreq, preprocessor.sfreq)
-        events = clip(entry.events or (), source.duration, entry.name)
-        facts: dict[str, Any] = {
-            "duration": source.duration,
-            "events": [(event.onset, event.duration) for event in events],
-            "simulated": source.simulated,
-            "gaps": 0,
-        }
-        self._facts.append(facts)
-        grid = np.arange(0, step.length(source.samples) - preprocessor.window + 1, self.stride)
-        passes = [self._plain(rng, derivation, grid)]
-        if len(grid):
-            excerpts = replays(rng, self.augmentation.replay or 0, source.duration, events)
-            numbered = enumerate(excerpts, self.augmentation.copies + 1)
-            passes += [self._replay(rng, derivation, grid, *each) for each in numbered]
-        for pieces in passes:
-            yield None
-            for x, amplitude, position, copy, start, start_s, seconds, drowned in pieces:
-                label, borderline = self.windowing.label(start_s, seconds, events)
-                if entry.label is not None:
-                    label = np.full(len(x), self.corpus.classes.index(entry.label))
-                borderline |= drowned & (label > 0)
-                place = (np.full(len(x), index), position, copy, start, start_s)
-                windows = Windows(*place, label.astype(np.int64), borderline, amplitude)
-                whole = ~np.isnan(amplitude)
-                facts["gaps"] += int((~whole & (copy == 0)).sum())
-                if whole.any():
-                    self._windows.append(windows[whole])
-                    yield torch.from_numpy(x if whole.all() else x[whole])
+    def places(self) -> np.ndarray:
+        """Of each window and its copies, with no amplitude yet."""
+        starts, window = self.grid[:, None], self.preprocessor.window
+        if self.augmentation.copies:
+            rng = np.random.default_rng([self.seed, 0])
+            starts = self.augmentation.starts(rng, self.grid, self.stride, self.samples - window)
+        position, copy = np.divmod(np.arange(starts.size), starts.shape[1])
+        starts, sfreq = starts.ravel(), self.step.sfreq
+        return _places(position, copy, starts, starts / sfreq, window / sfreq)
 
-    def _plain(self, rng: Generator, derivation: Derivation, grid: np.ndarray) -> Iterator[_Piece]:
+    def plain(self) -> Iterator[Piece]:
         """The recording as it is, each window with its altered copies."""
-        preprocessor, source = self.preprocessor, derivation.source
-        step = resampler(source.sfreq, preprocessor.sfreq)
-        last = step.length(source.samples) - preprocessor.window
-        starts = self.augmentation.starts(rng, grid, self.stride, last)
-        position, copy = np.indices(starts.shape).reshape(2, -1)
-        starts = starts.ravel()
-        for rows in preprocessor.pieces(starts, derivation):
-            cut = preprocessor.cut(derivation.read, source.sfreq, starts[rows])
-            x, amplitude = cut.windows.numpy(), cut.amplitude.numpy()
-            if (copies := (copy[rows] > 0) & ~np.isnan(amplitude)).any():
-                x[copies] = self.augmentation.alter(rng, x[copies])
-            place = (position[rows], copy[rows], starts[rows], starts[rows] / step.sfreq)
-            yield _Piece(x, amplitude, *place, preprocessor.window / step.sfreq)
+        places, derivation = self.places(), self.derivation
+        for rows in self.preprocessor.pieces(places["start"], derivation):
+            part = places[rows]
+            cut = self.preprocessor.cut(derivation.read, derivation.source.sfreq, part["start"])
+            x, part["amplitude"] = cut.windows.numpy(), cut.amplitude.numpy()
+            self.augmentation.alter(x, self.seed, part["position"], part["copy"])
+            yield from _without_gaps(part, x)
 
-    def _replay(
-        self, rng: Generator, derivation: Derivation, grid: np.ndarray, copy: int, replay: Replay
-    ) -> Iterator[_Piece]:
+    def replays(self, events: Sequence[Event]) -> Iterator[Iterator[Piece]]:
+        """Each further pass through the recording."""
+        if self.augmentation.replay and len(self.grid):
+            rng, duration = np.random.default_rng([self.seed, 1]), self.derivation.source.duration
+            excerpts = list(replays(rng, self.augmentation.replay, duration, events))
+            for copy, replay in enumerate(excerpts, self.augmentation.copies + 1):
+                yield self._replay(rng, copy, replay)
+
+    def _replay(self, rng: Generator, copy: int, replay: Replay) -> Iterator[Piece]:
         """Its windows count as copies of the recording's nearest ones."""
-        preprocessor, sfreq = self.preprocessor, derivation.source.sfreq * replay.speed
-        rate = (
-            resampler(sfreq, preprocessor.sfreq).sfreq / replay.speed
-        )  # a second of the recording's
+        preprocessor, derivation = self.preprocessor, self.derivation
+        sfreq = derivation.source.sfreq * replay.speed
+        # Samples in a second of the recording's own.
+        rate = resampler(sfreq, preprocessor.sfreq).sfreq / replay.speed
         first, stop = int(replay.start * rate), int(replay.stop * rate)
         starts = np.arange(first, stop - preprocessor.window + 1, self.stride)
         weights = remontage(rng, len(derivation.names)) if preprocessor.own_channels else None
@@ -123,7 +118,44 @@ class WindowReader:
             cut = preprocessor.cut(derivation.read, sfreq, starts[rows])
             x = cut.windows.numpy() if weights is None else weights @ cut.windows.numpy()
             position = np.rint(starts[rows] * replay.speed / self.stride).astype(int)
-            position = np.minimum(position, len(grid) - 1)
-            place = (position, np.full(len(rows), copy), grid[position], starts[rows] / rate)
+            position = np.minimum(position, len(self.grid) - 1)
+            times = self.grid[position], starts[rows] / rate, preprocessor.window / rate
             x, drowned = disturb(rng, x, self.stride, preprocessor.sfreq)
-            yield _Piece(x, cut.amplitude.numpy(), *place, preprocessor.window / rate, drowned)
+            places = _places(position, copy, *times, cut.amplitude.numpy(), drowned)
+            yield from _without_gaps(places, x)
+
+    def signal(self, gaps: list[np.ndarray]) -> Iterator[np.ndarray]:
+        """(time, channels) at the model's rate, before the filters and with their margins.
+
+        Adds to ``gaps`` the first sample and the end of each gap, as (gaps, 2).
+        """
+        source, margin = self.derivation.source, self.preprocessor.margin
+        size = (
+            _PIECE_SAMPLES
+            // len(source.signals)
+            * self.step.up
+            // max(self.step.up, self.step.down)
+        )
+        size = max(size, 8 * margin, 1)
+        for first in range(0, self.samples, size):
+            last = min(first + size, self.samples)
+            x, in_gap = self.preprocessor.resampled(self.derivation.read, source.sfreq, first, last)
+            if in_gap.any():
+                edges = np.flatnonzero(np.diff(in_gap, prepend=False, append=False))
+                gaps.append(first + edges.reshape(-1, 2))
+            x = x[:, margin if first else 0 : x.shape[1] - margin * (last < self.samples)]
+            yield x.T.contiguous().numpy()
+
+    def measured(self, signal: np.ndarray, gaps: np.ndarray) -> Iterator[np.ndarray]:
+        """The places that ``plain`` gives, from the stored ``signal``."""
+        places, window, margin = self.places(), self.preprocessor.window, self.preprocessor.margin
+        after = np.append(gaps[:, 0], self.samples)[
+            gaps[:, 1].searchsorted(places["start"], "right")
+        ]
+        places = places[places["start"] + window <= after]
+        count = max(1, _PIECE_SAMPLES // 4 // (window * len(self.derivation.names)))
+        for first in range(0, len(places), count):
+            part = places[first : first + count]
+            x = signal.take(part["start"][:, None] + margin + np.arange(window), axis=0)
+            part["amplitude"] = spans(torch.from_numpy(x).mT).mean(-1).numpy()
+            yield part

@@ -4,7 +4,7 @@ import gc
 import os
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -141,7 +141,9 @@ def work_in(folder: Path) -> None:
     get_reusable_executor().shutdown()
 
 
-def launch(arguments: Sequence[str]) -> tuple[Path | None, bool]:
+def launch(
+    arguments: Sequence[str], job: Callable[[DictConfig], None] = _job
+) -> tuple[Path | None, bool]:
     """Run a command line of Hydra's. Returns a sweep's folder, and whether every job succeeded."""
     sweep = bool({"-m", "--multirun"} & set(arguments))
     arguments, keys = prepare(arguments, sweep), set(map(key_of, arguments))
@@ -158,7 +160,7 @@ def launch(arguments: Sequence[str]) -> tuple[Path | None, bool]:
     succeeded = True
     with _command_line(arguments), explained(arguments):
         try:
-            hydra.main(str(CONF), "config", version_base="1.3")(_job)()
+            hydra.main(str(CONF), "config", version_base="1.3")(job)()
         except _PastHydra as carrier:
             raise carrier.args[0] from None
         except JobFailed:

@@ -12,8 +12,7 @@ from helpers import TINY, board
 
 from eegtorch.cli import main
 from eegtorch.inference.checkpoint import read_tensors
-from eegtorch.preparation import store
-from eegtorch.preparation.windows import WindowReader
+from eegtorch.preparation import entries
 from eegtorch.training.trainer.callbacks import ProgressCallback
 
 pytestmark = [
@@ -107,28 +106,24 @@ def test_a_killed_run_ends_as_an_uninterrupted_one(cli, monkeypatch, settings, h
 
 
 def test_killed_halfway_through_the_features_a_run_goes_on_from_there(cli, monkeypatch, tmp_path):
-    monkeypatch.setattr(store, "_SECONDS", 0)
-    monkeypatch.setattr(store, "_BATCH_SAMPLES", 5000)
-    command, usual, cut = (
-        ["train", *TINY, "model.epochs=2", "augment.copies=1"],
-        WindowReader.recording,
-        [],
-    )
+    monkeypatch.setattr(entries, "_BATCH_SAMPLES", 5000)
+    command = ["train", *TINY, "model.epochs=2", "augment.copies=1"]
+    usual, cut = entries.Entries._reader, []
     monkeypatch.setenv("EEGTORCH_CACHE", str(tmp_path / "one"))
     cli(*command, "hydra.run.dir=whole")
     monkeypatch.setenv("EEGTORCH_CACHE", str(tmp_path / "two"))
     monkeypatch.setattr(
-        WindowReader,
-        "recording",
+        entries.Entries,
+        "_reader",
         lambda s, i: os.kill(os.getpid(), signal.SIGKILL) if i == 9 else usual(s, i),
     )
     assert killed([*command, "hydra.run.dir=cut"], "writing", 10**5) < 0
-    monkeypatch.setattr(WindowReader, "recording", lambda s, i: cut.append(i) or usual(s, i))
-    assert "after 8 of 16 recordings" in cli(*command, "hydra.run.dir=cut").err
+    monkeypatch.setattr(entries.Entries, "_reader", lambda s, i: cut.append(i) or usual(s, i))
+    cli(*command, "hydra.run.dir=cut")
     assert cut == list(range(8, 16))
     assert outcome("cut") == outcome("whole")
-    one, two = (next(Path(name).rglob("values.f32")).read_bytes() for name in ("one", "two"))
-    assert one == two
+    one, two = ({p.name: p.read_bytes() for p in Path(n).rglob("*.npy")} for n in ("one", "two"))
+    assert one == two and not list(Path("two").rglob("*.partial"))
 
 
 def test_a_full_disk_keeps_the_last_good_checkpoint(cli, monkeypatch):

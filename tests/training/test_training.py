@@ -10,7 +10,7 @@ from helpers import TINY, board, noise, probabilities, rows, write_edf
 
 import eegtorch
 from eegtorch.data.simulated import simulated
-from eegtorch.preparation import table
+from eegtorch.preparation.entries import Entries
 
 BRIEF = "model.epochs=3"
 
@@ -59,7 +59,7 @@ def test_the_run_folder(cli):
 
 def test_a_seed_repeats_and_features_are_computed_once(train, monkeypatch):
     train(BRIEF, folder="a")
-    monkeypatch.delattr(table, "compute")
+    monkeypatch.delattr(Entries, "compute")
     train(BRIEF, folder="b")
     train(BRIEF, "seed=1", folder="c")
     a, b, c = (Path(folder, "predictions.csv").read_text() for folder in "abc")
