@@ -4,6 +4,7 @@ import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +12,12 @@ from eegtorch.cli.reading import add_read_options, read_options
 from eegtorch.core.errors import InputError, InputWarning, describe, listing, note, warn
 
 if TYPE_CHECKING:
+    from eegtorch.evaluation.detection import Detection
+    from eegtorch.evaluation.index import Row
     from eegtorch.inference.outputs import Outputs
     from eegtorch.inference.pipeline import Pipeline
 
-_MODEL = "scalp, which comes with eegtorch; or a model.ckpt, or its run's folder"
+_MODEL = "scalp or a version such as scalp-1, which come with eegtorch; or a model.ckpt, or its run"
 _DETECTION = {
     "threshold": "the smoothed probability above which a window is a seizure",
     "smoothing": "seconds of the moving average",
@@ -24,14 +27,14 @@ _DETECTION = {
 
 
 @contextmanager
-def _going_on(path: Path, failed: list[Path]) -> Iterator[None]:
+def _going_on(path: Path, failed: dict[Path, str]) -> Iterator[None]:
     """Whatever is wrong with one file, the others still run."""
     try:
         yield
     except Exception as error:
         text = describe(error)
         note(f"Error: {text}" if path.name in text else f"Error: {path}: {text}")
-        failed.append(path)
+        failed[path] = text
 
 
 def _predict_file(
@@ -40,7 +43,7 @@ def _predict_file(
     outputs: "Outputs",
     options: Namespace,
     detection: dict[str, float],
-) -> None:
+) -> "Row":
     from eegtorch.inference.api import scan
     from eegtorch.io.reader import open_recording
 
@@ -56,7 +59,7 @@ def _predict_file(
         unused = (f"{listing(names, 6)} ({why})" for why, names in recording.left_out.items())
         remarks.append(f"{file}: left out {'; '.join(unused)}.")
         note(remarks[-1])
-    events = outputs.write(scanner, remarks).events
+    events = (row := outputs.write(scanner, remarks)).events
     mark = " (SIMULATED)" * (model.simulated or scanner.derivation.source.simulated)
     print(f"{file}: {len(events)} seizure(s){mark}. Report: {outputs.report}")
     for event in events[:10]:
@@ -64,13 +67,28 @@ def _predict_file(
         print(f"  {event.onset:.1f}–{event.end:.1f} s, confidence {event.confidence:.2f}{where}")
     if len(events) > 10:
         print(f"  and {len(events) - 10} more")
+    return row
+
+
+def _write_index(
+    path: Path, model: "Pipeline", rules: "Detection", rows: list["Row"], failed: dict[Path, str]
+) -> None:
+    from eegtorch.evaluation.index import is_index, write_index
+    from eegtorch.evaluation.tables import SIMULATED
+
+    if path.exists() and not is_index(path):
+        warn(f"{path} is no page of eegtorch's, so it stays, and there is no index of the results.")
+        return
+    notice = SIMULATED * any(SIMULATED in row.notices for row in rows)
+    write_index(path, rows, failed, f"Model: {model.name}. {rules.summary()}", notice)
+    print(f"All recordings: {path}")
 
 
 def _predict(options: Namespace) -> int:
     from eegtorch.core.devices import choose
     from eegtorch.evaluation.detection import Detection
     from eegtorch.inference.checkpoint import load
-    from eegtorch.inference.outputs import destinations
+    from eegtorch.inference.outputs import destinations, is_folder
 
     detection = {key: value for key in _DETECTION if (value := getattr(options, key)) is not None}
     Detection(**detection), read_options(options)  # a bad option fails once, not for each file
@@ -78,9 +96,11 @@ def _predict(options: Namespace) -> int:
     if options.device != "cpu":
         note(f"Device: {device}")
     model = load(options.model, options.trust).to(device.name)
-    failed: list[Path] = []
+    note(f"Model: {model.name}")
+    failed: dict[Path, str] = {}
+    rows: list[Row] = []
     jobs: list[tuple[Path, Outputs]] = []
-    for path in dict.fromkeys(Path(word).expanduser() for word in options.words):
+    for path in (paths := dict.fromkeys(Path(word).expanduser() for word in options.words)):
         with _going_on(path, failed):
             jobs += destinations(path, options.out)
     total, taken = len(failed) + len(set(jobs)), dict[str, Path]()
@@ -90,7 +110,10 @@ def _predict(options: Namespace) -> int:
                 raise InputError(
                     f"{file} would overwrite the results of {twin}. Give it its own --out."
                 )
-            _predict_file(model, file, outputs, options, detection)
+            rows.append(_predict_file(model, file, outputs, options, detection))
+    if rows and any(map(is_folder, paths)):
+        rules = replace(model.detection, **detection)
+        _write_index(options.out / "index.html", model, rules, rows, failed)
     if failed and total > 1:
         note(f"{len(failed)} of {total} files failed: {listing(failed, 5)}.")
     return 1 if failed else 0
@@ -107,8 +130,8 @@ def _export(options: Namespace) -> None:
     axes = {1: len(model.channels), 2: model.window} | free_axes(model, options.continuous)
     steps = f", for a window of {model.window} samples every {model.stride}" * options.continuous
     print(
-        f"{options.out}: (batch, {axes[1]}, {axes[2]}) in µV at {model.sfreq:g} Hz -> "
-        f"probabilities of {', '.join(model.classes)}{steps}.\n"
+        f"{options.out}: {model.name}, (batch, {axes[1]}, {axes[2]}) in µV at {model.sfreq:g} Hz "
+        f"-> probabilities of {', '.join(model.classes)}{steps}.\n"
         f"On noise, they are within {difference:.1e} of predict's"
         f"{' for a recording of one window' * (not options.continuous)}."
     )

@@ -1,7 +1,7 @@
 """From the windows' seizure probabilities to events."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
@@ -30,6 +30,10 @@ class Detection(Settings):
     smoothing: NonNegative = 5.0
     merge_gap: NonNegative = 10.0
     min_duration: NonNegative = 4.0
+
+    def summary(self) -> str:
+        rules = ", ".join(f"{k.replace('_', ' ')} {v:g}" for k, v in asdict(self).items())
+        return f"Events: {rules} (times in seconds)."
 
     def smooth(self, start: np.ndarray, p: np.ndarray, stride: float) -> np.ndarray:
         """The moving average, which never reaches across a gap."""

@@ -37,6 +37,7 @@ def damp_common(x: Tensor, alive: Tensor) -> Tensor:
 class History(NamedTuple):
     past: Tensor  # (batch, memory, channels, features and a count), 0 where a channel was flat
     shares: Tensor  # (batch, steps, channels): each channel's weight in the latest steps' focus
+    quality: Tensor  # the same shape: from 0 for a channel that was set aside, to 1
 
 
 class Focus(Extractor):
@@ -99,7 +100,9 @@ class Focus(Extractor):
         shares = logits.masked_fill(~alive, -1e30).softmax(-1) * alive
         with full_precision(x.device):
             pooled = (shares @ each).flatten(2)
-        return pooled, History(rows[:, -self.memory :].clone(), shares[:, :, 1])
+        return pooled, History(
+            rows[:, -self.memory :].clone(), shares[:, :, 1], alive[:, :, 0].float()
+        )
 
     def forward(self, x: Tensor) -> Tensor:
         return self.advance(x[:, None])[0][:, 0]

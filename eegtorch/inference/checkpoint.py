@@ -4,6 +4,7 @@ torch loads the file with ``weights_only=True``, and a class from outside eegtor
 where the caller trusts its module. So opening a checkpoint runs no code of a stranger's.
 """
 
+import hashlib
 import io
 import math
 import os
@@ -19,12 +20,13 @@ from torch.overrides import TorchFunctionMode
 from eegtorch import __version__
 from eegtorch.core.blueprint import Trust, Untrusted, build, describe, outside_classes, trusting
 from eegtorch.core.component import Component
-from eegtorch.core.errors import InputError
+from eegtorch.core.errors import InputError, unknown
 from eegtorch.core.storage import atomic
 from eegtorch.inference.pipeline import Pipeline
 
 FORMAT_VERSION = 1
-SHIPPED = Path(__file__).with_name("scalp.ckpt")
+# A version's file never changes, so that results can be repeated. 'scalp' names the last.
+SHIPPED = {name: Path(__file__).parent / "shipped" / f"{name}.ckpt" for name in ("scalp-1",)}
 _MAX_BYTES = 4 * 2**30
 
 
@@ -114,8 +116,11 @@ def locate(path: str | os.PathLike[str]) -> Path:
         return file
     folds = sorted(file.parent.glob("fold_*/model.ckpt"))
     is_run = Path(path).is_dir() and (folds or file.with_name("run.json").exists())
-    if os.fspath(path) == SHIPPED.stem and not is_run:
-        return SHIPPED
+    name = [*SHIPPED][-1] if os.fspath(path) == "scalp" else os.fspath(path)
+    if name in SHIPPED and not is_run:
+        return SHIPPED[name]
+    if name.startswith("scalp-") and name.removeprefix("scalp-").isdigit() and not is_run:
+        raise unknown("version of scalp", name, SHIPPED)
     hint = f" This run has one model for each fold, such as {folds[0]}." if folds else ""
     raise InputError(f"{file} does not exist.{hint}")
 
@@ -123,7 +128,8 @@ def locate(path: str | os.PathLike[str]) -> Path:
 def load(path: str | os.PathLike[str], trust: Sequence[str] | Trust = ()) -> Pipeline:
     """Open a ``model.ckpt``, the run folder that holds it, or 'scalp', which comes with eegtorch.
 
-    The model is on the CPU, in evaluation mode, with its parameters frozen.
+    The model is on the CPU, in evaluation mode, with its parameters frozen. 'scalp' is the newest
+    version, and a name such as 'scalp-1' stays with one.
 
     Args:
         trust: The modules or packages that may be imported, for a model with classes from outside
@@ -133,4 +139,9 @@ def load(path: str | os.PathLike[str], trust: Sequence[str] | Trust = ()) -> Pip
     pipeline = unpack(read_tensors(file), file, trust)
     if not isinstance(pipeline, Pipeline):
         raise InputError(f"{file} holds only part of a model. Use a run's model.ckpt.")
+    pipeline.name = file.stem
+    if file not in SHIPPED.values():
+        with file.open("rb") as content:
+            digest = hashlib.file_digest(content, "sha256").hexdigest()
+        pipeline.name = f"{file.name}@{digest[:12]}"
     return pipeline

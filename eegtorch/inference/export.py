@@ -38,6 +38,7 @@ class _Scan(nn.Module):
 
 def _metadata(model: Pipeline) -> dict[str, Any]:
     return {
+        "model": model.name,
         "sfreq": model.sfreq,
         "window": model.window,
         "stride": model.stride,

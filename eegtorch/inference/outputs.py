@@ -1,4 +1,4 @@
-"""The files that a prediction leaves: events, annotations, windows and the review page."""
+"""The files that a prediction leaves: events, annotations, windows and pages."""
 
 import csv
 import hashlib
@@ -11,6 +11,7 @@ import numpy as np
 
 from eegtorch.core.errors import InputError, listing, note
 from eegtorch.core.storage import atomic, write_table
+from eegtorch.evaluation.index import Row, timeline
 from eegtorch.evaluation.review import ReviewPage, stated_digests
 from eegtorch.evaluation.tables import SIMULATED
 from eegtorch.inference.scanner import Prediction, Scanner
@@ -76,13 +77,19 @@ class Outputs:
         if present:
             note(f"Replacing the earlier prediction {present[0]}.")
 
-    def write(self, scanner: Scanner, remarks: Sequence[str]) -> Prediction:
+    def write(self, scanner: Scanner, remarks: Sequence[str]) -> Row:
+        """Returns the recording's row for the folder's index."""
         source = scanner.derivation.source
         result = scanner.result(source.samples)
+        notices = [SIMULATED] * (scanner.model.simulated or source.simulated) + [*remarks]
+        if result.bad_channels:
+            bad = (f"{name} for {s:,.0f} s" for name, s in result.bad_channels.items())
+            notices.append(f"Bad channels were set aside: {listing(bad)}.")
+            note(f"{source.name}: {notices[-1]}")
         # These two land right after the report that vouches for them, or not at all.
         with atomic(self.events) as events, atomic(self.annotations) as annotations:
             write_szcore(events, result.events, result.duration_s, source.start_time)
-            write_edf_annotations(annotations, result.events, source.start_time)
+            write_edf_annotations(annotations, result.events, source.start_time, result.model)
             with events.open(encoding="utf-8", newline="") as file:
                 table = list(csv.reader(file, delimiter="\t"))
             _write_windows(self.windows, result)
@@ -95,13 +102,18 @@ class Outputs:
                 result.probabilities[:, -1],
                 result.window_s,
                 result.stride_s,
+                model=result.model,
                 positive=result.classes[-1],
-                notices=[SIMULATED] * (scanner.model.simulated or source.simulated) + [*remarks],
+                notices=notices,
                 table=table,
                 table_name=self.events.name,
                 digests=[_digest(events), _digest(annotations)],
             ).save(self.report)
-        return result
+        p = scanner.detection.smooth(result.start_s, result.probabilities[:, -1], result.stride_s)
+        duration, found = result.duration_s, result.events
+        drawing = timeline(result.start_s + result.window_s / 2, p, found, duration)
+        name = Path(source.name)
+        return Row(name, self.report, duration, found, result.bad_channels, drawing, notices)
 
 
 def _without(contents: Contents, out: Path) -> Contents:
@@ -114,12 +126,17 @@ def _without(contents: Contents, out: Path) -> Contents:
     return Contents(recordings, {kind: paths for kind, paths in others.items() if paths})
 
 
+def is_folder(path: Path) -> bool:
+    """Of recordings. Some formats make a folder of one."""
+    return path.is_dir() and formats.suffix(path) not in formats.FOLDERS
+
+
 def destinations(path: Path, out: Path) -> list[tuple[Path, Outputs]]:
     """The recording, or each one in a folder, with where its results go.
 
     A folder's tree is mirrored, and its BIDS recordings give the names of BIDS events files.
     """
-    if not path.is_dir() or formats.suffix(path) in formats.FOLDERS:
+    if not is_folder(path):
         return [(path, Outputs(out, formats.stem(path)))]
     contents = find_recordings(path)
     if not path.resolve().is_relative_to(out.resolve()):

@@ -37,6 +37,8 @@ class Pipeline(Component):
     ``scan`` takes a signal of any length, and gives each window its context.
 
     Attributes:
+        name: What ``load`` opened: a version such as 'scalp-1', or the file's name, '@' and the
+            start of its SHA-256.
         classes: The class names. The seizure class is last.
         sfreq, window, channels: What the input must be.
 
@@ -48,6 +50,8 @@ class Pipeline(Component):
         amplitude: The median peak-to-peak size of the training windows, in µV.
         detection: The fields of ``Detection``.
     """
+
+    name = "unsaved"
 
     def __init__(
         self,

@@ -9,7 +9,7 @@ import torch
 from eegtorch.core.errors import listing, warn
 from eegtorch.core.progress import bar
 from eegtorch.evaluation.detection import Detection
-from eegtorch.features.focus import History
+from eegtorch.features.focus import Focus, History
 from eegtorch.features.numerics.filters import resampler
 from eegtorch.features.preprocessing import Cut, Read
 from eegtorch.inference.pipeline import Pipeline
@@ -18,6 +18,7 @@ from eegtorch.io.events import Event
 
 _AMPLITUDE_FACTOR = 10  # more than seizures, montages and patients usually account for
 _CARRIES = 0.25  # of the share that an event's strongest channel has
+_BAD_SECONDS, _BAD_SHARE = 10.0, 0.01  # a channel is named if it was set aside for both
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,9 @@ class Prediction:
         probabilities: (windows, classes). The last class is the seizure class.
         events: The seizures, each with ``onset``, ``duration``, ``end`` and ``confidence``.
             A model like ``scalp`` also gives the ``channels`` that carried each, strongest first.
+        model: The model's ``name``, such as 'scalp-1'.
+        bad_channels: The seconds for which a model like ``scalp`` set each channel aside, worst
+            first, from 10 s and 1% of the recording up. None for a model that does not check.
     """
 
     classes: list[str]
@@ -38,6 +42,8 @@ class Prediction:
     duration_s: float
     window_s: float
     stride_s: float
+    model: str = ""
+    bad_channels: dict[str, float] | None = None
 
 
 @dataclass
@@ -55,6 +61,7 @@ class Scanner:
     def __post_init__(self) -> None:
         model, source, names = self.model, self.derivation.source, self.derivation.names
         self.step = resampler(source.sfreq, model.sfreq)
+        self.set_aside = np.zeros(len(names))  # windows of each channel
         renamed = (
             model.preprocessor.named and source.named and missing_channels(source, model.channels)
         )
@@ -91,6 +98,8 @@ class Scanner:
                 rows[piece, 2:] = p[0].cpu().double().numpy()
                 if isinstance(self.state, History):
                     self.shares.append((self.state.shares * p[..., -1:])[0].cpu().float().numpy())
+                    bad = (self.state.quality[0] < 0.5).cpu().numpy()
+                    self.set_aside += bad[amplitude.numpy() > 0].sum(0)
         self.done += len(starts)
         if len(rows := rows[~np.isnan(rows[:, 1])]):
             self.parts.append(rows)
@@ -108,6 +117,16 @@ class Scanner:
             named.append(replace(event, channels=tuple(self.derivation.names[i] for i in order)))
         return named
 
+    def _bad_channels(self, duration: float) -> dict[str, float] | None:
+        if not isinstance(self.model.extractor, Focus):
+            return None
+        seconds = self.set_aside * self.model.stride / self.step.sfreq
+        return {
+            self.derivation.names[i]: float(seconds[i])
+            for i in np.argsort(-seconds, kind="stable")
+            if seconds[i] >= max(_BAD_SECONDS, _BAD_SHARE * duration)
+        }
+
     def _rows(self) -> np.ndarray:
         return np.concatenate([np.empty((0, 2 + len(self.model.classes))), *self.parts])
 
@@ -118,9 +137,9 @@ class Scanner:
         events = self._attributed(
             self.detection.events(start, p[:, -1], *sizes), start + sizes[0] / 2
         )
-        return Prediction(
-            model.classes, start, p, events, samples / self.derivation.source.sfreq, *sizes
-        )
+        duration = samples / self.derivation.source.sfreq
+        bad = self._bad_channels(duration)
+        return Prediction(model.classes, start, p, events, duration, *sizes, model.name, bad)
 
     def review(self) -> None:
         """Warn of whatever makes the result doubtful."""

@@ -1,8 +1,7 @@
-"""The review page in a real browser: Chromium on PATH, or the one that EEGTORCH_BROWSER names."""
+"""The review page in a real browser."""
 
 import base64
 import json
-import os
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -21,30 +20,6 @@ from eegtorch.io.recording import from_array
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
-
-QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = os.environ.get("EEGTORCH_BROWSER"), "chromium", "chromium-browser", "google-chrome"
-    if not (path := next(filter(None, map(shutil.which, filter(None, names))), None)):
-        pytest.skip("needs Chromium: put it on PATH, or name it in EEGTORCH_BROWSER")
-    with playwright.sync_playwright() as driver:
-        flags = ["--no-first-run", *(f"--disable-{name}" for name in QUIET)]
-        yield driver.chromium.launch(executable_path=path, args=flags)
-
-
-@pytest.fixture
-def page(browser):
-    """Fails the test on a script's error, or a request for anything but the page itself."""
-    faults = []
-    with browser.new_context(offline=True, viewport={"width": 1200, "height": 700}) as context:
-        page = context.new_page()
-        page.on("pageerror", faults.append)
-        page.on("request", lambda r: r.url.endswith("_report.html") or faults.append(r.url))
-        yield page
-    assert not faults
 
 
 def drawn(page):

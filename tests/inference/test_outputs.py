@@ -38,7 +38,9 @@ def test_a_bids_tree_is_predicted_and_scored(cli, detector, recordings):
     assert "2 recording(s). Left out" in cli("predict", detector, "bids", "--out", "found").err
     ends = ("events.tsv", "annotations.edf", "windows.csv", "report.html")
     written = {path for path in Path("found").rglob("*") if path.is_file()}
-    assert written == {Path(f"found/{stem}_{end}") for stem in stems for end in ends}
+    assert written - {Path("found/index.html")} == {
+        Path(f"found/{stem}_{end}") for stem in stems for end in ends
+    }
     scored = cli("score", "bids", "found", "--json")
     assert (json.loads(scored.out)["event"]["f1"], scored.err) == (1, "")
     for stem in stems:

@@ -175,7 +175,7 @@ def test_a_stream_equals_predict_within_its_delay(shipped, monkeypatch):
 
 
 def test_the_name_scalp(cli, detector):
-    assert SHIPPED.stat().st_size < 10**6
+    assert all(file.stat().st_size < 10**6 for file in SHIPPED.values())
     write_edf("scalp/x.edf", [*zip(NAMES, eeg(), strict=True), ("ECG", eeg()[0])])
     errors = cli("predict", "scalp", "scalp", "--out", "out").err  # that folder is no model
     assert "left out ECG" in errors

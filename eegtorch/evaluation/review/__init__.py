@@ -4,7 +4,7 @@ import base64
 import json
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from html import escape
 from importlib.resources import files
 from pathlib import Path
@@ -72,6 +72,7 @@ class ReviewPage:
     p: np.ndarray
     window_s: float
     stride_s: float
+    model: str
     positive: str
     notices: Sequence[str]
     table: Sequence[Sequence[str]]
@@ -110,16 +111,15 @@ class ReviewPage:
     def _parts(self, path: Path) -> Iterator[str]:
         source, names = self.derivation.source, self.derivation.names
         excerpts = Excerpts.around(self.events, self.derivation)
-        rules = listing(f"{k.replace('_', ' ')} {v:g}" for k, v in asdict(self.detection).items())
         texts = {
             "title": f"{len(self.events)} seizure(s) found in {Path(source.name).name}",
             "method": f"{listing(names, 8)} at {source.sfreq:g} Hz, in {len(self.start_s):,} "
-            f"windows of {self.window_s:.3g} s. Positive class: {self.positive}. Events: {rules} "
-            "(times in seconds).",
+            f"windows of {self.window_s:.3g} s. Positive class: {self.positive}. "
+            + self.detection.summary(),
             "held": excerpts.description,
             "table_name": self.table_name,
             "digests": " ".join(self.digests),
-            "footer": FOOTER,
+            "footer": f"Model: {self.model}. {FOOTER}",
         }
         yield Template(_asset("page.html")).substitute(
             {key: escape(text) for key, text in texts.items()},
