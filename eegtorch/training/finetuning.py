@@ -5,12 +5,24 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 from eegtorch.core.errors import InputError, listing, warn
-from eegtorch.inference.checkpoint import load
+from eegtorch.data.corpus import file_digest
+from eegtorch.inference.checkpoint import SHIPPED, load
 from eegtorch.training.ensembles import Average, Folds
 from eegtorch.training.plan import Plan
-from eegtorch.training.runs import key_of
+from eegtorch.training.runs import Identity, RunFolder, key_of
 
 _INHERITED = ("features", "pool", "focus", "scaling", "preprocess", "data.window")
+
+
+def same_version(plan: Plan, identity: Identity, folder: RunFolder) -> Plan:
+    """A run that began with ``init=scalp`` keeps the version that this named at the time."""
+    if plan.options.init != "scalp" or not folder.holds(identity):
+        return plan
+    if not (plan.options.overwrite and folder.finished):
+        for name, file in SHIPPED.items():
+            if file_digest(file) == folder.read("run.json").get("sources", {}).get("scalp"):
+                return replace(plan, options=replace(plan.options, init=name))
+    return plan
 
 
 def started(plan: Plan, overrides: Sequence[str]) -> Plan:

@@ -17,7 +17,7 @@ from eegtorch.evaluation.detection import Detection
 from eegtorch.inference import checkpoint
 from eegtorch.preparation.table import Announce, FeatureTable, tabulate
 from eegtorch.training.crossvalidation import fit_folds
-from eegtorch.training.finetuning import started
+from eegtorch.training.finetuning import same_version, started
 from eegtorch.training.fitting import Diverged, Fitted, FoldFitter
 from eegtorch.training.folds import make_folds
 from eegtorch.training.plan import Plan
@@ -110,24 +110,26 @@ def run(
     plan: Plan, identity: Identity, folder: RunFolder, announce: Announce
 ) -> dict[str, Any] | None:
     """Returns the content of ``metrics.json``, or None while other jobs owe their folds."""
-    plan = started(plan, identity.overrides)
+    typed = plan.options.init
+    plan = started(same_version(plan, identity, folder), identity.overrides)
     corpus, compute, recipe, init = plan.load(), plan.runner.compute, plan.recipe, plan.options.init
-    if init:
+    if typed and init:
         digest = file_digest(checkpoint.locate(init))
-        identity = replace(identity, sources=identity.sources | {init: digest})
+        identity = replace(identity, sources=identity.sources | {typed: digest})
     folder.claim(identity, corpus.digest, plan.options.overwrite)
     if folder.finished:
         note(f"Already finished: {folder.path} (overwrite=true trains it again).")
         return folder.read("metrics.json")
     announce([f"Device: {compute.chosen}"])
     can_warm_start, preprocessor = recipe.can_warm_start(corpus.classes), recipe.preprocessor
-    if init:
+    if recipe.start:
         kept = (
             "weights"
             if can_warm_start
             else "scaling; its weights do not fit this model or these classes"
         )
-        announce([f"Starting from {init}, with its preprocessing, features and {kept}."])
+        name = recipe.start.name if recipe.start.name in checkpoint.SHIPPED else init
+        announce([f"Starting from {name}, with its preprocessing, features and {kept}."])
     table = tabulate(
         corpus, plan.window_spec, plan.extractor, compute.device, announce, preprocessor
     )

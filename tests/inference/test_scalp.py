@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import scipy.signal
 import torch
-from helpers import noise, rows, write_edf
+from helpers import ROOT, noise, rows, write_edf
 
 import eegtorch
 from eegtorch import InputError, InputWarning
@@ -247,7 +247,7 @@ def test_init_goes_on_from_the_weights_also_with_no_seizure(cli, train, shipped)
 
 def test_init_takes_any_checkpoint_and_knows_when_it_changed(cli, train):
     train("model=moe", *QUICK, folder="first")
-    words = ("init=first", "data.recordings=8", "data.seconds=12", *QUICK, "hydra.run.dir=run")
+    words = ("init=first", "data.recordings=8", "data.seconds=16", *QUICK, "hydra.run.dir=run")
     errors = cli("train", *words, "model=moe", "features=burg").err
     assert "features and weights" in errors and "Ignored features" in errors
     first, second = (eegtorch.load(run).first for run in ("first", "run"))
@@ -258,6 +258,26 @@ def test_init_takes_any_checkpoint_and_knows_when_it_changed(cli, train):
         "before first was edited"
         in cli("train", *words, "model=moe", "features=burg", status=1).err
     )
+
+
+@pytest.mark.parametrize("name", ["tuned_scalp", "killed_tuned"])
+def test_a_run_stays_with_the_version_of_scalp_that_it_began_with(cli, monkeypatch, name):
+    stored = ROOT / "tests/stored/65516f3"
+    monkeypatch.setitem(SHIPPED, "scalp-9", stored / "first/model.ckpt")
+    shutil.copytree(stored / name, "run")
+    record = json.loads(Path("run/run.json").read_text())
+    words = ("train", *record["overrides"], "hydra.run.dir=run")
+    errors = cli(*words).err
+    assert json.loads(Path("run/run.json").read_text())["sources"] == record["sources"]
+    if name == "killed_tuned":
+        assert "Resuming" in errors and "Starting from scalp-1" in errors
+        done = torch.load(stored / name / "checkpoints/fold_0/member_0.ckpt")["state_dict"]
+        torch.testing.assert_close(eegtorch.load("run").first.state_dict(), done)
+        assert len(eegtorch.load("run").members) == 5
+    else:
+        assert "Already finished" in errors
+        cli(*words, "overwrite=true")
+        assert eegtorch.load("run").sfreq == eegtorch.load(stored / "first").sfreq
 
 
 def test_the_shipped_model_on_a_real_recording(real):
