@@ -88,7 +88,10 @@ class DataModule(WindowDataModule):
             raise InputError(f"fold={self.fold}, but the folds are 0 to {len(folds) - 1}.")
         if plan.split.by == "window":
             warn(LEAKS)
-        self.parts = {name: table.examples(rows) for name, rows in vars(folds[self.fold]).items()}
+        self.parts = {
+            name: table.examples(getattr(folds[self.fold], name))
+            for name in ("train", "validation", "test")
+        }
 
     def arrays(self, part: Literal["train", "validation", "test"]) -> tuple[np.ndarray, ...]:
         """Windows, labels and groups in memory, for scikit-learn. A group is a subject, or a

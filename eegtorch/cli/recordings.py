@@ -128,6 +128,8 @@ def _score(options: Namespace) -> None:
     files = options.reference, options.hypothesis
     found = score(compare_files(*files, given, read_options(options), options.subject_from))
     print(to_json(found).rstrip() if options.json else tables.aligned(tables.event_scores(found)))
+    if len(found["subjects"]) > 1 and not options.json:
+        print("\n" + tables.aligned(tables.subject_scores(found["subjects"])))
 
 
 def _simulate(options: Namespace) -> None:

@@ -34,6 +34,7 @@ class Entry:
     subject: str | None = None
     fold: str | None = None
     ignored: Mapping[str, int] = field(default_factory=dict, compare=False)  # other annotations
+    visit: int = 0  # a subject's later visit follows an earlier one, whatever their files' dates
 
 
 def _no_samples(rows: Sequence[int], start: int, stop: int) -> np.ndarray:

@@ -215,6 +215,13 @@ class ChbMit(Files):
     def _subject_names(self, item: Item) -> set[str | None]:
         return {item.subject, item.name[:5]}
 
+    def __call__(self) -> Corpus:
+        """The dates in the headers are surrogates, which keep the order only within a folder."""
+        corpus = super().__call__()
+        entries = [replace(e, visit=int(e.name.startswith("chb21"))) for e in corpus.entries]
+        with gathered():  # they have been said
+            return replace(corpus, entries=entries)
+
     def _gather(self) -> tuple[str, list[Item], list[str]]:
         root = downloaded("chbmit") if self.path is None else self._root("the CHB-MIT folder")
         contents = folders.find_recordings(root)

@@ -1,8 +1,8 @@
 """Stratified splits that keep a recording, and a subject where one is known, on one side."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,15 +11,43 @@ from eegtorch.core.settings import Count, Natural, Positive, Settings, Share, be
 from eegtorch.core.storage import natural_order
 from eegtorch.data.corpus import Corpus
 from eegtorch.data.windows import Windows
+from eegtorch.io.events import Event
 
 
 @dataclass(frozen=True)
 class Fold:
-    """Row numbers into the windows."""
+    """Row numbers into the windows.
+
+    Args:
+        until: In a split by time: for each recording, the latest ``start_s`` that is in the past.
+        unthinned: Of ``train`` and of ``validation`` before ``Sampling``, as ``ranges`` gives them.
+    """
 
     train: np.ndarray
     validation: np.ndarray
     test: np.ndarray
+    until: np.ndarray | None = None
+    unthinned: tuple[np.ndarray, ...] = ()
+
+
+class Timeline(NamedTuple):
+    """In seconds. The lists have an item for each recording."""
+
+    starts: Sequence[float | None]  # on one clock
+    durations: Sequence[float]
+    events: Sequence[Sequence[Event]]
+    window: float
+    reach: float  # how far past its end the signal can bear on a window, or on a copy of it
+
+
+def ranges(rows: np.ndarray) -> np.ndarray:
+    """Rising rows as (ranges, 2), which a thousand folds of a whole corpus can afford."""
+    breaks = np.flatnonzero(np.diff(rows, prepend=-2, append=-2) != 1)
+    return (
+        np.column_stack([rows[breaks[:-1]], rows[breaks[1:] - 1] + 1])
+        if len(rows)
+        else np.empty((0, 2), int)
+    )
 
 
 def _draw(
@@ -72,6 +100,19 @@ class Split(Settings):
             f"{self.unit(corpus)}(s). Add more, or use {finer}split=none to train on everything."
         )
 
+    @staticmethod
+    def _validation(
+        rng: np.random.Generator, groups: np.ndarray, labels: np.ndarray, share: float, classes: int
+    ) -> np.ndarray:
+        """A mask, which is empty if there are too few groups to validate every class."""
+        held = _draw(rng, groups, labels, share, least=int(share > 0))
+        return held & (len(np.unique(labels[held])) == classes)
+
+    def divide(
+        self, corpus: Corpus, windows: Windows, seed: int, timeline: Timeline
+    ) -> Iterable[Fold]:
+        return self.make(corpus, windows, seed)
+
     def make(self, corpus: Corpus, windows: Windows, seed: int) -> list[Fold]:
         """Each fold trains on all the classes that the windows have."""
         rng, groups, folds = np.random.default_rng(seed), self._groups(corpus, windows), []
@@ -81,12 +122,10 @@ class Split(Settings):
                 names = listing(corpus.classes[i] for i in absent)
                 raise self._too_few(corpus, groups, f"'{names}' in the training part of each fold")
             share = self.validation * len(windows) / len(rest)
-            held = _draw(rng, groups[rest], windows.label[rest], share, least=int(share > 0))
-            if len(np.unique(windows.label[rest[held]])) < len(corpus.classes):
-                held[:] = False  # too few recordings to validate every class
+            held = self._validation(
+                rng, groups[rest], windows.label[rest], share, len(corpus.classes)
+            )
             folds.append(Fold(rest[~held], rest[held], np.flatnonzero(test)))
-        if self.fold is not None and self.fold >= len(folds):
-            raise InputError(f"split.fold={self.fold}, but the folds are 0 to {len(folds) - 1}.")
         return folds
 
 

@@ -78,6 +78,11 @@ class Windows:
     def __len__(self) -> int:
         return len(self.recording)
 
+    @property
+    def usable(self) -> np.ndarray:
+        """Which can be trained on."""
+        return (self.amplitude > 0) & ~self.borderline
+
     def __getitem__(self, rows: np.ndarray) -> "Windows":
         return Windows(*(getattr(self, field.name)[rows] for field in fields(self)))
 

@@ -58,7 +58,8 @@ def event_scores(scores: dict[str, Any]) -> Rows:
         for key in ("sensitivity", "precision", "f1")
     ]
     alarms = (number(scores[kind]["false_alarms_per_day"]) for kind in kinds)
-    return [["SzCORE", "events", "seconds"], *rows, ["false alarms a day", *alarms]]
+    delay = ["median onset delay, s", number(scores["event"].get("onset_delay_s")), ""]
+    return [["SzCORE", "events", "seconds"], *rows, ["false alarms a day", *alarms], delay]
 
 
 def subject_scores(subjects: dict[str, Any]) -> Rows:
@@ -71,10 +72,11 @@ def subject_scores(subjects: dict[str, Any]) -> Rows:
             str(found["seizures"]),
             *(percent(found[key]) for key in shares),
             number(found["false_alarms_per_day"]),
+            number(found.get("onset_delay_s")),
         ]
         for name, found in subjects.items()
     ]
-    return [[*header, "false alarms a day"], *rows]
+    return [[*header, "false alarms a day", "onset delay, s"], *rows]
 
 
 def run_scores(metrics: dict[str, Any]) -> list[Rows]:
@@ -98,7 +100,9 @@ def protocol(metrics: dict[str, Any]) -> str:
 
 def caveats(metrics: dict[str, Any]) -> list[str]:
     leaks = metrics["split"]["by"] == "window"
-    return [SIMULATED] * metrics["simulated"] + [LEAKS] * leaks
+    absent = metrics["split"].get("left_out", [])
+    left_out = f"LEFT OUT, with too little data to split by time: {', '.join(absent)}."
+    return [SIMULATED] * metrics["simulated"] + [LEAKS] * leaks + [left_out] * bool(absent)
 
 
 def aligned(rows: Rows, left: int = 1) -> str:

@@ -3,6 +3,7 @@
 import json
 from contextlib import suppress
 from dataclasses import dataclass, fields
+from datetime import UTC
 from typing import NamedTuple
 
 from eegtorch.core.cache import Cache
@@ -27,7 +28,8 @@ class Facts(NamedTuple):
     samples: int  # of a channel, at ``sfreq``
     sfreq: float  # the model's rate, as nearly as resampling comes to it
     duration: float
-    start_time: str | None  # in ISO's format
+    start: float | None  # seconds since 1970, in the file's time zone unless it states one
+    lookahead: float  # seconds past a window's end that resampling and filters draw on
     simulated: bool
 
 
@@ -45,7 +47,9 @@ def _facts(entry: Entry, header: Recording, preprocessor: Preprocessor) -> Facts
     key = fingerprint([entry.digest, source.sfreq, rows, weights is None or weights.tolist()])
     step, start = resampler(source.sfreq, preprocessor.sfreq), source.start_time
     sizes = len(derivation.names), step.length(source.samples), step.sfreq, source.duration
-    return Facts(key[:32], *sizes, start and start.isoformat(), source.simulated)
+    seconds = start.replace(tzinfo=start.tzinfo or UTC).timestamp() if start else None
+    lookahead = preprocessor.lookahead(source.sfreq) / source.sfreq
+    return Facts(key[:32], *sizes, seconds, lookahead, source.simulated)
 
 
 def survey(

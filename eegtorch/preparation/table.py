@@ -16,12 +16,14 @@ from eegtorch.core.cache import Cache
 from eegtorch.core.errors import InputError, note, warn
 from eegtorch.core.storage import fingerprint
 from eegtorch.data.corpus import Corpus, file_digest
+from eegtorch.data.splits import Timeline
 from eegtorch.data.windows import Windows
 from eegtorch.evaluation.alarms import Trace
 from eegtorch.features.extractor import Extractor
 from eegtorch.features.preprocessing import Preprocessor
 from eegtorch.features.raw import Raw
 from eegtorch.io.events import Event, clip
+from eegtorch.io.remarks import gathered
 from eegtorch.preparation.entries import Entries, SignalEntries, entry_names, failed
 from eegtorch.preparation.loading import Examples
 from eegtorch.preparation.rows import Rows, SignalRows
@@ -54,22 +56,44 @@ class FeatureTable:
     def simulated(self) -> bool:
         return any(facts.simulated for facts in self.recordings)
 
+    @property
+    def timeline(self) -> Timeline:
+        preprocessor, recordings = self.preprocessor, self.recordings
+        window = preprocessor.window / min(facts.sfreq for facts in recordings)
+        reach = max(facts.lookahead for facts in recordings)
+        if self.windows.copy.any():  # a copy lies up to a stride later, and a replay may be longer
+            reach += window + self.stride / preprocessor.sfreq
+        starts, durations = [f.start for f in recordings], [f.duration for f in recordings]
+        return Timeline(starts, durations, self.events, window, reach)
+
     def examples(self, rows: np.ndarray) -> Examples:
         return Examples(self.values, rows, torch.from_numpy(self.windows.label[rows]))
 
-    def traces(self, rows: np.ndarray, p: np.ndarray) -> dict[int, Trace]:
-        """By recording, for rising ``rows`` that hold all of its windows and no copies.
+    def _span(self, index: int, positions: np.ndarray) -> tuple[bool, bool]:
+        """Whether a recording has windows before these, and whether it has some after them."""
+        rows = slice(*self.windows.recording.searchsorted([index, index + 1]))
+        every = self.windows.position[rows][self.windows.copy[rows] == 0]
+        return bool(every[0] < positions[0]), bool(positions[-1] < every[-1])
 
-        A recording that is labelled with the seizure class counts as one seizure.
+    def traces(self, rows: np.ndarray, p: np.ndarray) -> dict[int, Trace]:
+        """By recording, for rising ``rows`` with no copies.
+
+        Where those are only a stretch of a recording, its trace is that stretch, timed from its
+        start. A recording that is labelled with the seizure class counts as one seizure.
         """
-        windows, preprocessor, traces = self.windows[rows], self.preprocessor, {}
+        windows, preprocessor, traces = self.windows, self.preprocessor, {}
         sizes = preprocessor.window / preprocessor.sfreq, self.stride / preprocessor.sfreq
-        recordings, firsts = np.unique(windows.recording, return_index=True)
+        recordings, firsts = np.unique(windows.recording[rows], return_index=True)
         for index, own in zip(recordings, np.split(np.arange(len(rows)), firsts)[1:], strict=True):
-            duration, events = self.recordings[index].duration, self.events[index]
+            end, events = self.recordings[index].duration, self.events[index]
             if self.corpus.entries[index].label == self.corpus.classes[-1]:
-                events = [Event(0, duration)]
-            traces[int(index)] = Trace(windows.start_s[own], p[own, -1], *sizes, events, duration)
+                events = [Event(0, end)]
+            start = windows.start_s[rows[own]]
+            before, after = self._span(index, windows.position[rows[own]])
+            zero, end = float(start[0]) * before, float(start[-1]) + sizes[0] if after else end
+            with gathered():
+                events = clip((replace(e, onset=e.onset - zero) for e in events), end - zero, "")
+            traces[int(index)] = Trace(start - zero, p[own, -1], *sizes, events, end - zero)
         return traces
 
     def signal(self, row: int) -> Tensor:

@@ -250,6 +250,8 @@ class FoldFitter:
         traces: list[Trace] = []
         for model, some in unseen:
             theirs = np.isin(table.windows.recording, table.windows.recording[some])
+            if self.fold.until is not None:
+                theirs &= table.windows.start_s <= self.fold.until[table.windows.recording]
             if len(rows := np.flatnonzero(theirs & (table.windows.copy == 0))):
                 p = probabilities(model.eval(), table, rows, self.runner.compute.device)
                 traces += table.traces(rows, p).values()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from eegtorch.core.errors import InputError, listing
-from eegtorch.data.splits import Fold, Sampling, Split
+from eegtorch.data.splits import Fold, Sampling, Split, ranges
 from eegtorch.preparation.table import FeatureTable
 
 
@@ -14,19 +14,26 @@ def make_folds(
 
     A model that is trained already can learn from data without ``every_class``.
     """
-    windows = table.windows
-    usable = (windows.amplitude > 0) & ~windows.borderline
+    windows, usable, folds = table.windows, table.windows.usable, list[Fold]()
     _require_classes(table, np.flatnonzero(usable), table.corpus.name, every_class)
     originals = np.flatnonzero(windows.copy == 0)
-    origin = windows.recording * (windows.position.max() + 1) + windows.position
-    folds = []
-    for number, fold in enumerate(split.make(table.corpus, windows[originals], seed)):
-        rng = np.random.default_rng([seed, number, 2])
-        train = np.flatnonzero(usable & np.isin(origin, origin[originals[fold.train]]))
-        validation = originals[fold.validation][usable[originals[fold.validation]]]
-        _require_classes(table, train, f"The training part of fold {number}", every_class)
-        thinned = (sampling.thin(rng, rows, windows.label) for rows in (train, validation))
-        folds.append(Fold(next(thinned), next(thinned), originals[fold.test]))
+    copied = len(originals) < len(windows)
+    origin = (
+        windows.recording * (windows.position.max() + 1) + windows.position if copied else originals
+    )
+    for fold in split.divide(
+        table.corpus, windows[originals] if copied else windows, seed, table.timeline
+    ):
+        rng, train = np.random.default_rng([seed, len(folds), 2]), originals[fold.train]
+        if copied:
+            train = np.flatnonzero(np.isin(origin, origin[train]))
+        parts = [rows[usable[rows]] for rows in (train, originals[fold.validation])]
+        _require_classes(table, parts[0], f"The training part of fold {len(folds)}", every_class)
+        train, validation = (sampling.thin(rng, rows, windows.label) for rows in parts)
+        unthinned = tuple(map(ranges, parts)) if len(train) < len(parts[0]) else ()
+        folds.append(Fold(train, validation, originals[fold.test], fold.until, unthinned))
+    if split.fold is not None and split.fold >= len(folds):
+        raise InputError(f"split.fold={split.fold}, but the folds are 0 to {len(folds) - 1}.")
     return folds
 
 

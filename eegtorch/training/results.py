@@ -2,9 +2,8 @@
 
 import math
 import platform
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from eegtorch.data.splits import Fold
 from eegtorch.evaluation import alarms, metrics, scoring
 from eegtorch.evaluation.detection import Detection
 from eegtorch.inference.pipeline import Pipeline
+from eegtorch.io.events import Event
 from eegtorch.preparation.table import FeatureTable
 from eegtorch.training.fitting import probabilities
 from eegtorch.training.runs import FORMAT_VERSION
@@ -64,30 +64,31 @@ def _class_scores(outcome: Outcome, table: FeatureTable, intervals: bool) -> dic
     return found
 
 
+def _alarms(trace: alarms.Trace, folds: np.ndarray, rules: Sequence[Detection]) -> list[Event]:
+    """A split by time tests a recording in several folds, and each has its own threshold."""
+    found: list[Event] = []
+    for fold in np.unique(folds):
+        own = folds == fold
+        found += replace(trace, start=trace.start[own], p=trace.p[own]).alarms(rules[fold])
+    return found
+
+
 def _event_scores(
     outcome: Outcome, table: FeatureTable, rules: Sequence[Detection]
 ) -> dict[str, Any]:
     """SzCORE's scores, in all and by subject, and a curve over thresholds. ``rules`` by fold."""
     if not (table.corpus.annotated and len(outcome.rows)):
         return {}
-    traces, subjects = table.traces(outcome.rows, outcome.p), defaultdict(list)
-    folds = dict(zip(table.windows.recording[outcome.rows], outcome.fold, strict=True))
-    owners = table.corpus.subjects
-    for index, trace in traces.items():
-        subject, found = owners[index], trace.alarms(rules[folds[index]])
-        subjects[subject].append(scoring.Comparison(trace.seizures, found, trace.duration, subject))
+    traces, owners, comparisons = table.traces(outcome.rows, outcome.p), table.corpus.subjects, []
+    ends = np.cumsum([len(trace.p) for trace in traces.values()])
+    for (index, trace), folds in zip(
+        traces.items(), np.split(outcome.fold, ends[:-1]), strict=True
+    ):
+        found = _alarms(trace, folds, rules)
+        comparisons.append(scoring.Comparison(trace.seizures, found, trace.duration, owners[index]))
     points = alarms.curve(list(traces.values()), rules[0], _CURVE_END)
     return {
-        **scoring.score(each for comparisons in subjects.values() for each in comparisons),
-        "subjects": {
-            name: {
-                "seizures": sum(len(each.reference) for each in comparisons),
-                "hours": sum(each.duration for each in comparisons) / 3600,
-                **scoring.score(comparisons)["event"],
-            }
-            for name, comparisons in subjects.items()
-            if name
-        },
+        **scoring.score(comparisons),
         "alarm_curve": {
             "threshold": list(points),
             "sensitivity": [p.found / (p.seizures or math.nan) for p in points.values()],
@@ -115,7 +116,9 @@ def provenance(
     table: FeatureTable, folds: list[Fold], unit: str, refit: bool, seed: int, device: str
 ) -> dict[str, Any]:
     """The second half: what the scores came from."""
-    originals = table.windows[table.windows.copy == 0]
+    windows, originals, owners = table.windows, table.windows.copy == 0, table.corpus.subjects
+    tested = [owners[windows.recording[fold.test[0]]] for fold in folds if unit == "time"]
+    by_time = {"fold_subjects": tested, "left_out": sorted(set(owners) - set(tested))}
     packages = ("torch", "pytorch-lightning", "ptwt", "numpy")
     return {
         "split": {
@@ -124,12 +127,13 @@ def provenance(
             "refit": refit,
             "train_windows": [len(fold.train) for fold in folds],
             "validation_windows": [len(fold.validation) for fold in folds],
+            **(by_time if tested else {}),
         },
         "windows": {
-            "total": len(originals),
+            "total": int(originals.sum()),
             "left_out_for_gaps": table.gaps,
-            "flat": int((originals.amplitude == 0).sum()),
-            "borderline": int(originals.borderline.sum()),
+            "flat": int((windows.amplitude[originals] == 0).sum()),
+            "borderline": int(windows.borderline[originals].sum()),
         },
         "data": table.corpus.name,
         "data_digest": table.corpus.digest,

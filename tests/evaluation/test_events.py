@@ -11,6 +11,7 @@ from helpers import rows
 from eegtorch import InputError, InputWarning
 from eegtorch.data.windows import Windowing
 from eegtorch.evaluation.detection import Detection
+from eegtorch.evaluation.scoring import Comparison, onset_delays, score
 from eegtorch.io.annotations.corpora import read_summary
 from eegtorch.io.annotations.reading import read_annotations, write_szcore
 from eegtorch.io.events import Event, clip
@@ -83,9 +84,23 @@ def test_score_by_a_worked_example(cli):
         "precision": 0.5,
         "f1": 0.5,
         "false_alarms_per_day": 24,
+        "onset_delay_s": 20,
     }
     assert found["sample"]["sensitivity"] == pytest.approx(20 / 90)
     assert found["sample"]["precision"] == pytest.approx(20 / 50)
+
+
+def test_the_onset_delay_is_the_median_over_the_seizures_that_szcore_finds():
+    seizures = [Event(100, 40), Event(500, 40), Event(900, 40), Event(1300, 40)]
+    alarms = [Event(104.5, 5), Event(120, 5), Event(480, 30), Event(990, 5), Event(1400, 5)]
+    found = score([Comparison(seizures, alarms, 1500, "a"), Comparison(seizures, [], 1500, "b")])
+    assert found["event"]["onset_delay_s"] == 4.5  # of 4.5, -20 and 90
+    assert np.isnan(found["subjects"]["b"]["onset_delay_s"])
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        alarms = [Event(onset, rng.uniform(1, 30)) for onset in np.sort(rng.uniform(0, 1450, 5))]
+        each = Comparison(seizures, alarms, 1500)
+        assert len(onset_delays(each)) == 4 * score([each])["event"]["sensitivity"]
 
 
 def test_folders_sum_within_a_subject_and_leave_the_undefined_out(cli):
