@@ -1,10 +1,11 @@
 """The commands about recordings and their annotations: inspect, score and simulate."""
 
+import functools
 import shlex
 from argparse import ArgumentTypeError, Namespace
 from collections import Counter
 from collections.abc import Mapping
-from datetime import datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -77,22 +78,35 @@ def _inspect_recording(options: Namespace) -> None:
 
 def _inspect_annotations(options: Namespace) -> None:
     from eegtorch.core.storage import to_json
+    from eegtorch.io.annotations import pairing, plausibility
     from eegtorch.io.annotations.event_times import Frame
-    from eegtorch.io.annotations.pairing import parts_of
-    from eegtorch.io.annotations.reading import read_annotations
+    from eegtorch.io.remarks import gathered, repeat
 
-    events, ignored = [], Counter[str]()
-    for part in parts_of(options.file):
-        found = read_annotations(
-            part.path, part.listed, read_options(options), lambda: Frame(options.sfreq)
-        )
-        whose = {"recording": part.listed} if part.listed else {}
+    path, given, parts = options.file, read_options(options), []
+    with gathered() as said:
+        for part in pairing.parts_of(path, given, pairing.Targets()):
+            frame = functools.partial(part.recorded, Frame(options.sfreq, options.start))
+            parts.append((part.listed or "", path, found := part.read(given, frame)))
+            plausibility.check_lengths(found, path, frame().duration)
+        plausibility.check_repeats(parts)
+    repeat(said)
+    events, ignored, columns = [], Counter[str](), parts[0][2].columns
+    for name, _, found in parts:
+        whose = {"recording": name} if name else {}
         events += [{"onset": e.onset, "duration": e.duration, **whose} for e in found.events]
         ignored.update(found.ignored)
     if options.json:
-        print(to_json({"events": events, "ignored_annotations": dict(ignored)}), end="")
+        roles = [{"title": title, "role": role} for title, role in columns]
+        print(
+            to_json({"events": events, "ignored_annotations": dict(ignored), "columns": roles}),
+            end="",
+        )
         return
-    print(f"{options.file}: annotations, with {len(events)} seizure(s)")
+    print(f"{path}: annotations, with {len(events)} seizure(s)")
+    if columns:
+        rows = [[str(number), *column] for number, column in enumerate(columns, 1)]
+        print(f"\n{tables.aligned([['column', 'title', 'role'], *rows], left=3)}")
+        print("  Give a column another role with --columns ROLE=COLUMN,...\n")
     _print_marks(events, ignored)
 
 
@@ -100,10 +114,13 @@ def _inspect(options: Namespace) -> None:
     from eegtorch.io import folders, formats
 
     path, suffix = options.file, formats.suffix(options.file)
+    is_table = path.is_file() and suffix not in (*formats.EDF, *formats.MNE, *formats.ARRAYS)
     kind = folders.kind_of(path) if path.is_file() and suffix not in formats.EDF else None
     if kind == folders.MANIFESTS or (path.is_dir() and suffix not in formats.FOLDERS):
         _inspect_corpus(options)
-    elif kind == folders.ANNOTATIONS:
+    elif kind == folders.ANNOTATIONS or (
+        is_table and (options.columns or suffix in formats.WORKBOOKS)
+    ):
         _inspect_annotations(options)
     else:
         _inspect_recording(options)
@@ -115,7 +132,7 @@ def _moment(text: str) -> datetime:
     reading = clock.read(text)
     if reading is None or reading.of_day is None or len(reading.dates) > 1:
         raise ArgumentTypeError(f"{text!r} is neither 'YYYY-MM-DD HH:MM:SS' nor HH:MM:SS")
-    return next(iter(reading.dates), datetime.min + timedelta(seconds=reading.of_day))
+    return clock.moment_of(reading)
 
 
 def _score(options: Namespace) -> None:
@@ -146,6 +163,8 @@ def register(commands: Any) -> None:
     command.add_argument("file", type=Path, metavar="PATH", help="a file, folder or manifest")
     command.add_argument("--json", action="store_true")
     add_read_options(command)
+    meaning = "of the recording, for a table's times of day and dates"
+    command.add_argument("--start", type=_moment, metavar="TIME", help=meaning)
     add_subject_option(command)
 
     command = commands.add_parser("score", help="SzCORE scores of detected against true seizures")

@@ -35,6 +35,7 @@ class Entry:
     fold: str | None = None
     ignored: Mapping[str, int] = field(default_factory=dict, compare=False)  # other annotations
     visit: int = 0  # a subject's later visit follows an earlier one, whatever their files' dates
+    columns: Sequence[tuple[str, str]] = field(default=(), compare=False)  # its table's, with roles
 
 
 def _no_samples(rows: Sequence[int], start: int, stop: int) -> np.ndarray:
@@ -58,9 +59,7 @@ class Corpus:
     classes: list[str]  # the seizure class comes last
     left_out: Sequence[str] = ()  # phrases on the files that are no entry
     remarks: Sequence[Remark] = ()  # the warnings on listing it
-    subject_source: str = (
-        ""  # for a user's files: where the subjects come from, or how to name them
-    )
+    subject_source: str = ""  # for a user's files: where subjects come from, or how to name them
 
     def __post_init__(self) -> None:
         if len(self.classes) < 2:

@@ -1,8 +1,9 @@
 """From the files that a corpus lists to its entries, each with its digest and its seizures."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import NoReturn
 
@@ -11,8 +12,12 @@ from eegtorch.core.storage import fingerprint
 from eegtorch.data.corpus import Entry, file_digest
 from eegtorch.data.opening import Opener, Scratch, in_parallel
 from eegtorch.io import formats
+from eegtorch.io.annotations import plausibility
 from eegtorch.io.annotations.event_times import Frame
-from eegtorch.io.annotations.reading import own_annotations, read_annotations
+from eegtorch.io.annotations.marks import Annotations
+from eegtorch.io.annotations.reading import open_annotations, own_annotations
+from eegtorch.io.annotations.tabular.owners import Target
+from eegtorch.io.annotations.tabular.sharing import Reader
 from eegtorch.io.readers import sidecars
 from eegtorch.io.recording import ReadOptions
 
@@ -28,6 +33,7 @@ class Item:
     fold: str | None = None
     annotations: Path | None = None
     sfreq: float | None = None
+    reader: Reader | None = None  # of its rows in that file, where they have been found already
 
 
 def _digest(opener: Opener) -> str:
@@ -56,38 +62,75 @@ def _unreadable(item: Item, opener: Opener) -> Entry | None:
     return None
 
 
-def make_entries(items: Sequence[Item], given: ReadOptions) -> tuple[list[Entry], list[str]]:
+def _frame(opener: Opener) -> Frame:
+    return Frame.of(opener())
+
+
+def _readers(
+    items: Sequence[Item], openers: list[Opener], chosen: Sequence[int], options: ReadOptions
+) -> dict[int, Reader]:
+    """By position. A table is shared out among all its recordings, also those not chosen."""
+    sharing: dict[Path, list[int]] = defaultdict(list)
+    for position, item in enumerate(items):
+        if item.annotations and not item.reader:
+            sharing[item.annotations.resolve()].append(position)
+
+    def target(position: int) -> Target:
+        item, frame = items[position], partial(_frame, openers[position])
+        return Target(item.path.absolute(), item.name, item.subject, cache(frame))
+
+    def share(positions: list[int]) -> dict[int, Reader]:
+        path, targets = items[positions[0]].annotations, list(map(target, positions))
+        assert path is not None
+        return dict(zip(positions, open_annotations(path, options, targets), strict=True))
+
+    wanted = set(chosen)
+    needed = [positions for positions in sharing.values() if wanted.intersection(positions)]
+    shared = in_parallel("listing", share, needed)
+    found = {position: item.reader for position, item in enumerate(items) if item.reader}
+    return found | {position: reader for each in shared for position, reader in each.items()}
+
+
+def make_entries(
+    items: Sequence[Item], chosen: Sequence[int], given: ReadOptions
+) -> tuple[list[Entry], list[str]]:
     """Also names those left out for a seizure with no end, which must not pass for background."""
     shared = ReadOptions(**{f.name: getattr(given, f.name) for f in fields(ReadOptions)})
     scratch = Scratch()
+    openers = [
+        Opener(item.path, replace(shared, sfreq=item.sfreq) if item.sfreq else shared, scratch)
+        for item in items
+    ]
+    readers = _readers(items, openers, chosen, shared)
 
-    def make(item: Item) -> tuple[Entry, Sequence[str]]:
-        options = replace(shared, sfreq=item.sfreq) if item.sfreq else shared
-        opener = Opener(item.path, options, scratch)
+    def make(position: int) -> tuple[Item, Entry, Annotations]:
+        item, opener = items[position], openers[position]
         try:
-            return described(item, opener)
+            return item, *described(item, opener, readers.get(position))
         except InputError:
             if not (entry := _unreadable(item, opener)):
                 raise
-            return entry, ()
+            return item, entry, Annotations([])
 
-    def described(item: Item, opener: Opener) -> tuple[Entry, Sequence[str]]:
+    def described(item: Item, opener: Opener, reader: Reader | None) -> tuple[Entry, Annotations]:
         entry = Entry(item.name, opener, _digest(opener), item.label, None, item.subject, item.fold)
         if item.label is not None:
-            return entry, ()
-        if item.annotations is None:
+            return entry, Annotations([])
+        if reader is None:
             found = own_annotations(opener())
         else:
-            name = item.path.name
-            found = read_annotations(
-                item.annotations, name, opener.options, lambda: Frame.of(opener())
-            )
-        return replace(entry, events=found.events, ignored=found.ignored), found.unpaired
+            found = reader(partial(_frame, opener))
+            length = opener().duration if plausibility.has_long(found) else None
+            plausibility.check_lengths(found, item.annotations, length)
+        entry = replace(entry, events=found.events, ignored=found.ignored, columns=found.columns)
+        return entry, found
 
-    made = in_parallel("listing", make, items)
-    if not (entries := [entry for entry, unpaired in made if not unpaired]):
+    made = in_parallel("listing", make, chosen)
+    plausibility.check_repeats((i.name, i.annotations or i.path, found) for i, _, found in made)
+    if not (entries := [entry for _, entry, found in made if not found.unpaired]):
+        item, _, found = made[0]
         raise InputError(
-            f"Every recording has a seizure with no end or no start, such as {made[0][1][0]} in "
-            f"{items[0].annotations or items[0].path}. Add the missing marks, or durations."
+            f"Every recording has a seizure with no end or no start, such as {found.unpaired[0]} "
+            f"in {item.annotations or item.path}. Add the missing marks, or durations."
         )
-    return entries, [entry.name for entry, unpaired in made if unpaired]
+    return entries, [entry.name for _, entry, found in made if found.unpaired]

@@ -85,10 +85,12 @@ class Files(ReadOptions):
         with gathered() as remarks:
             name, items, left_out = self._gather()
             items, subject_source = self._with_subjects(items)
-            if self.subjects is not None:  # before any file is read
-                names = list(map(self._subject_names, items))
-                items = [items[index] for index in of_subjects(name, names, self.subjects)]
-            entries, unpaired = make_entries(items, self)
+            chosen: Sequence[int] = range(len(items))
+            if self.subjects is not None:  # before any recording is read
+                chosen = of_subjects(name, list(map(self._subject_names, items)), self.subjects)
+            entries, unpaired = make_entries(items, chosen, self)
+            if self.columns and not any(entry.columns for entry in entries):
+                remark(name, "no annotation table was read, so --columns has no effect.")
             left_out += phrase(unpaired, "recordings with a seizure that lacks its end or start")
             classes = EVENT_CLASSES if items[0].label is None else self._classes(name, entries)
             corpus = Corpus(name, entries, classes, left_out, remarks, subject_source)
@@ -142,26 +144,32 @@ class Annotated(Files):
 
     def _gather(self) -> tuple[str, list[Item], list[str]]:
         root = self._root("the folder of recordings and annotation files")
-        contents = folders.find_recordings(root)
+        contents = folders.find_recordings(root, self.columns)
         if not contents.recordings:
             others = "".join(f", only {phrase}" for phrase in contents.left_out()[:1])
             raise InputError(f"{root} has no recordings{others}.")
-        offered, spare = pairing.one_each(contents.others.get(folders.ANNOTATIONS, ()))
+        files = contents.others.get(folders.ANNOTATIONS, ())
+        offered, spare = pairing.one_each(files, self, pairing.Targets(root, contents.recordings))
         wanted = [pairing.About(path, formats.key_of(path)) for path in contents.recordings]
         pairs, items = pairing.pair(wanted, offered, (root, root)), []
         for recording, events in pairs.items():
             name = recording.path.relative_to(root)
             item = Item(recording.path, name.as_posix())
-            items.append(replace(item, annotations=events.path) if events else item)
+            items.append(
+                replace(item, annotations=events.path, reader=events.reader) if events else item
+            )
         bare = [item.name for item in items if item.annotations is None]
         if bare and offered:
-            text = (
-                f"no annotation file is named as {listing(bare, 3)}, so only their own marks count."
-            )
-            remark(root, text)
+            text = f"no annotation file or row is named as {listing(bare, 3)}"
+            remark(root, f"{text}, so only their own marks count.")
         spare += sorted({a.path for a in offered} - {item.annotations for item in items})
         unused = phrase(spare, "annotation files that no recording needs")
         return root.resolve().name, items, unused + contents.left_out(*_SIDECARS)
+
+
+def _manifest_in(folder: Path) -> Path | None:
+    files = (folder / f"manifest{suffix}" for suffix in (".csv", *formats.WORKBOOKS))
+    return next(filter(Path.is_file, files), None)
 
 
 class Manifest(Files):
@@ -170,7 +178,7 @@ class Manifest(Files):
     def _gather(self) -> tuple[str, list[Item], list[str]]:
         file = self._root("the manifest table")
         if file.is_dir():
-            file /= "manifest.csv"
+            file = _manifest_in(file) or file / "manifest.csv"
         return file.name, read_manifest(file), []
 
 
@@ -276,7 +284,7 @@ class Siena(Files):
 
 def loader_for(path: Path) -> type[Files]:
     """The kind of corpus that a folder or table looks like."""
-    if not path.is_dir() or (path / "manifest.csv").is_file():
+    if not path.is_dir() or _manifest_in(path):
         return Manifest
     if any(path.glob("sub-*/**/*_events.tsv")) and any(path.glob("sub-*/**/*eeg.*")):
         return Bids

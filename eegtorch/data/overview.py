@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 
 from eegtorch.core.errors import listing
 from eegtorch.data.corpus import Corpus
-from eegtorch.io.annotations.marks import WORDS_OPTION, counted
+from eegtorch.io.annotations.marks import WORDS_OPTION, counted, described
 from eegtorch.io.channels import montage
 from eegtorch.io.events import clip
 from eegtorch.io.recording import CHANNELS_OPTION, Recording
 from eegtorch.io.remarks import beyond_overview, condensed, gathered
 
-_MOST_NOTES = 8
+_MOST_NOTES, _MOST_LAYOUTS = 8, 3
 
 
 def _count(number: int, noun: str) -> str:
@@ -44,6 +44,18 @@ def _subjects(corpus: Corpus) -> Iterator[str]:
     elif corpus.subject_source:
         yield "Subjects: unknown, so a split goes by recording and may have a person on both sides"
         yield f"  Name them with {corpus.subject_source}"
+
+
+def _columns(corpus: Corpus) -> Iterator[str]:
+    layouts = defaultdict(list)
+    for entry in corpus.entries:
+        layouts[tuple(entry.columns)].append(entry.name)
+    layouts.pop((), None)
+    for columns, names in list(layouts.items())[:_MOST_LAYOUTS]:
+        whose = f" for {listing(names, 1)}" * (len(layouts) > 1)
+        yield f"Annotation columns{whose}: {described(columns)}"
+    if len(layouts) > _MOST_LAYOUTS:
+        yield f"  and {_count(len(layouts) - _MOST_LAYOUTS, 'other layout')}"
 
 
 def _targets(corpus: Corpus) -> str:
@@ -110,6 +122,7 @@ def overview(corpus: Corpus, channels: Sequence[str] | None = None) -> list[str]
     if ignored := corpus.ignored:
         lines.append(f"Annotations ignored ({ignored.total():,}): {counted(ignored)}")
         lines.append(f"  Count one as a seizure with {WORDS_OPTION}")
+    lines += _columns(corpus)
     lines += _subjects(corpus)
     lines += _channels(corpus, channels)
     lines += [f"Files left out: {phrase}" for phrase in corpus.left_out]

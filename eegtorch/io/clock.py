@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone
 
 DAY = 86_400.0
 SAMPLES = 0.0  # stands for the unit whose length depends on the rate
@@ -17,9 +17,14 @@ _UNITS = {
 }
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _DATE = r"(\d{1,4}|[a-z]{3,9})[-/. ]+(\d\d?|[a-z]{3,9})[-/., ]+(\d{1,4})"
+# Hours east of UTC. Names with several meanings, such as CST and IST, are not here.
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2}
+_ZONES |= {"mesz": 2, "eet": 2, "eest": 3, "jst": 9, "aest": 10, "aedt": 11, "edt": -4, "est": -5}
+_ZONES |= {"cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
+ZONE = rf"{'|'.join(_ZONES)}|(?:utc|gmt)?[+-](?:[01]?\d)(?::?[0-5]\d)?"
 _MOMENT = re.compile(
     rf"(?:(?P<date>{_DATE})[t ,]+)?(?P<time>\d[\d:.,]{{2,28}}(?: ?[ap]\.?m\.?)?)"
-    r" ?(?:z|utc|[+-]\d\d:?\d\d)?"
+    rf" ?(?P<zone>{ZONE})?"
 )
 
 
@@ -40,6 +45,13 @@ class Reading:
     elapsed: float | None
     of_day: float | None
     dates: tuple[datetime, ...] = ()  # two for 01/02/2020
+    offset: float | None = None  # of its time zone, in seconds east of UTC. It is not applied
+
+
+def _offset(zone: str | None) -> float | None:
+    if zone is None or not (match := re.search(r"([+-])(\d\d??):?(\d\d)?$", zone)):
+        return None if zone is None else 3600.0 * _ZONES[zone]
+    return float(f"{match[1]}{3600 * int(match[2]) + 60 * int(match[3] or 0)}")
 
 
 def dates(text: str) -> list[datetime]:
@@ -66,7 +78,7 @@ def dates(text: str) -> list[datetime]:
 
 
 def read(text: str) -> Reading | None:
-    """A time with colons or two dots, perhaps after a date. Any time zone is taken as local."""
+    """A time with colons or two dots, perhaps after a date and before a time zone."""
     if span := re.fullmatch(r"(\d{1,3}) days?,? (\d\d?):(\d\d):(\d\d(?:\.\d+)?)", text):  # pandas
         days, hours, minutes, seconds = map(float, span.groups())
         return Reading(DAY * days + 3600 * hours + 60 * minutes + seconds, None)
@@ -81,13 +93,23 @@ def read(text: str) -> Reading | None:
     elapsed = clock if match[3] else 60 * first + second + fraction
     if match[5]:
         clock += 3600 * (first % 12 - first + 12 * (match[5] == "p"))
+    offset = _offset(moment["zone"])
     if moment["date"]:
         found = tuple(day + timedelta(seconds=clock) for day in dates(moment["date"]))
-        return Reading(None, clock, found) if found else None
+        return Reading(None, clock, found, offset) if found else None
     is_clock = clock < DAY and (match[3] or not match[4])
-    if match[5] and not is_clock:
-        return None
-    return Reading(None if match[5] else elapsed, clock if is_clock else None)
+    if offset is not None and not match[3] and "-" in moment["zone"]:
+        return None  # 10:00-10:30 is a span
+    if match[5] or offset is not None:
+        return Reading(None, clock, (), offset) if is_clock else None
+    return Reading(elapsed, clock if is_clock else None)
+
+
+def moment_of(reading: Reading) -> datetime:
+    """With its time zone, if it has one. A time with no date falls in the year 1."""
+    moment = next(iter(reading.dates), datetime.min + timedelta(seconds=reading.of_day or 0))
+    zone = None if reading.offset is None else timezone(timedelta(seconds=reading.offset))
+    return moment.replace(tzinfo=zone)
 
 
 def since_midnight(moment: datetime) -> float:

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegtorch.core.errors import InputError, listing
-from eegtorch.io import formats, tables
+from eegtorch.io import formats, tables, workbooks
 from eegtorch.io.annotations import corpora
-from eegtorch.io.annotations.event_titles import is_event_table
+from eegtorch.io.annotations.tabular.given import Columns
+from eegtorch.io.annotations.tabular.recognition import is_annotation_table
 from eegtorch.io.remarks import gathered
 
 ANNOTATIONS, MANIFESTS = "annotation files", "manifests"
@@ -27,6 +28,7 @@ _DESCRIPTION_NAME = re.compile(
     r"(readme|changes|licen[sc]e|notes?|participants|subject.info|(sha\d+|md5)sums)(\.(md|[ct][sx].))?"
     r"|.*_(channels|electrodes|scans|sessions|physio|stim)\.tsv|.*_windows\.csv|.*\.json"
 )
+_HEAD_LINES = 400
 _NO_RAW_DATA = ("derivatives", "sourcedata", "code", "stimuli", "phenotype")
 
 
@@ -67,15 +69,27 @@ def _lists_files(titles: list[str]) -> bool:
     return "path" in keys and bool(keys & {"label", "events"})
 
 
-def _kind_of_text(path: Path) -> str | None:
+def _kind_of_workbook(path: Path, columns: Columns | None) -> str:
+    try:
+        with gathered():  # said when the file is read
+            sheets = workbooks.read_workbook(path, _HEAD_LINES).values()
+    except InputError:
+        return ANNOTATIONS  # all that it can be here, and reading it will say what is wrong
+    if any(tables.find_header(lines, _lists_files) for lines in sheets):
+        return MANIFESTS
+    is_table = any(is_annotation_table(lines, path, columns) for lines in sheets)
+    return ANNOTATIONS if is_table else OTHER_FORMATS
+
+
+def _kind_of_text(path: Path, columns: Columns | None) -> str | None:
     try:
         with gzip.open(path) if formats.is_gzip(path) else path.open("rb") as file:
             head = file.read(2**15)
         with gathered():  # said when the file is read
-            lines = tables.decode(head, path)[:400]
+            lines = tables.decode(head, path)[:_HEAD_LINES]
     except (InputError, OSError, EOFError, zlib.error):
         return None  # the reader will say what is wrong with it
-    if corpora.is_summary(lines) or is_event_table(lines):
+    if corpora.is_summary(lines) or is_annotation_table(lines, path, columns):
         return ANNOTATIONS
     with contextlib.suppress(InputError):
         if corpora.seizeit_marks(path, lines) is not None:
@@ -86,26 +100,39 @@ def _kind_of_text(path: Path) -> str | None:
     return None if any(numbers) or len(head) == 2**15 else NO_SAMPLES
 
 
-def kind_of(path: Path) -> str | None:
+def kind_of(path: Path, columns: Columns | None = None) -> str | None:
     """What a file is, such as ANNOTATIONS, or None for a recording."""
     name = path.name.lower().removesuffix(".gz")
     if _DESCRIPTION_NAME.fullmatch(name):
         return SIDECARS
     if _ANNOTATION_NAME.fullmatch(name):
         return ANNOTATIONS
+    if formats.suffix(path) in formats.WORKBOOKS:
+        return _kind_of_workbook(path, columns)
     if formats.suffix(path) not in formats.RECORDINGS:
         return OTHER_FORMATS
-    return _kind_of_text(path) if formats.suffix(path) in formats.TEXT else None
+    return _kind_of_text(path, columns) if formats.suffix(path) in formats.TEXT else None
 
 
-def find_recordings(folder: Path) -> Contents:
+def find_recordings(folder: Path, columns: Columns | None = None) -> Contents:
     """Sort all files under a folder. Hidden files and the parts of a recording are not listed."""
     paths = sorted(_visible(folder))
     headers = [path for path in paths if formats.suffix(path) in formats.MNE and path.is_file()]
     parts = {part for path in headers for part in formats.companions(path)}
     is_bids = any(folder.glob("sub-*"))
+    binary = (*formats.EDF, *formats.MNE)
+    recorded = {(p.parent, formats.key_of(p)) for p in paths if formats.suffix(p) in binary}
+
+    def kind(path: Path) -> str | None:
+        """A text of a few lines that is named as a recording is about that, whatever its form."""
+        found = kind_of(path, columns)
+        is_beside = (
+            formats.suffix(path) in formats.TEXT and (path.parent, formats.key_of(path)) in recorded
+        )
+        return ANNOTATIONS if found is None and is_beside and path.stat().st_size < 2**11 else found
+
     kinds = defaultdict(list)
     for path in (path for path in paths if path not in parts):
         top = path.relative_to(folder).parts[0]
-        kinds[DERIVED if is_bids and top in _NO_RAW_DATA else kind_of(path)].append(path)
-    return Contents(kinds[None], {kind: found for kind, found in kinds.items() if kind})
+        kinds[DERIVED if is_bids and top in _NO_RAW_DATA else kind(path)].append(path)
+    return Contents(kinds[None], {name: found for name, found in kinds.items() if name})

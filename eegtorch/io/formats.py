@@ -6,6 +6,7 @@ from pathlib import Path
 
 EDF = (".edf", ".bdf", ".rec")
 TEXT = (".txt", ".csv", ".tsv", ".dat", ".asc")
+WORKBOOKS = (".xlsx", ".xlsm", ".xls")
 ARRAYS = (".npy", ".mat")
 FOLDERS = (".mff", ".mefd", ".ds")  # a recording in these formats is a folder
 MNE = (

@@ -12,6 +12,8 @@ import numpy as np
 from eegtorch.core.errors import InputError, listing
 from eegtorch.core.settings import Range, Settings
 from eegtorch.io.annotations.marks import Mark, find_seizures
+from eegtorch.io.annotations.plausibility import check_lengths
+from eegtorch.io.annotations.tabular import given
 from eegtorch.io.channels import kinds
 from eegtorch.io.channels.matching import find
 from eegtorch.io.channels.names import MICROVOLT, make_unique, spelling
@@ -42,7 +44,11 @@ class ReadOptions(Settings):
     # These change no sample, and so are not in the repr, which the digest of a recording includes.
     seizure_words: Sequence[str] | None = field(default=None, repr=False, kw_only=True)
     times: Times | None = field(default=None, repr=False, kw_only=True)
-    columns: str | Mapping[str, str | int] | None = field(default=None, repr=False, kw_only=True)
+    columns: given.Columns | None = field(default=None, repr=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given.parse(self.columns)
 
 
 def option(name: str, value: str) -> str:
@@ -203,6 +209,7 @@ class Recording:
 def annotated(recording: Recording, marks: Iterable[Mark], options: ReadOptions) -> Recording:
     """The recording with the seizures that its own marks give."""
     found = find_seizures(marks, recording.name, options.seizure_words)
+    check_lengths(found, recording.name, recording.duration)
     events = tuple(clip(found.events, recording.duration, recording.name))
     return replace(recording, events=events, ignored=found.ignored, unpaired=tuple(found.unpaired))
 

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from eegtorch.core.errors import InputError, listing
+from eegtorch.io import formats, workbooks
 from eegtorch.io.packed import unpacked
 from eegtorch.io.recording import MAX_LOADED_BYTES, option
 from eegtorch.io.remarks import remark
@@ -82,7 +83,21 @@ def unquoted(raw: bytes) -> bytes:
 
 
 def read_lines(path: Path) -> list[str]:
+    if formats.suffix(path) in (".ods", ".xlsb", ".numbers"):
+        raise InputError(f"{path} is a kind of workbook that is not read. Save it as .xlsx or CSV.")
     return unquoted(read_utf8(path)).decode().split("\n")
+
+
+def read_sheets(path: Path) -> dict[str, list[str]]:
+    """The lines of each sheet of a workbook. A text file is one sheet, with no name."""
+    if formats.suffix(path) in formats.WORKBOOKS:
+        return workbooks.read_workbook(path)
+    return {"": read_lines(path)}
+
+
+def name_other_sheets(path: Path, sheets: Collection[str], read: Collection[str]) -> None:
+    if others := [repr(name) for name in sheets if name not in read]:
+        remark(path, f"read the sheet {listing(map(repr, read), 5)}, and not {listing(others, 5)}.")
 
 
 def is_comment(line: str, marks: str = "#") -> bool:
@@ -211,9 +226,16 @@ def read_table(path: Path, *required: Collection[str]) -> Table:
     def fits(titles: list[str]) -> bool:
         return all(set(map(column_key, titles)) & set(group) for group in required)
 
-    lines = read_lines(path)
-    if (header := find_header(lines, fits)) is None:
-        raise no_header(path, " and ".join(f"'{next(iter(group))}'" for group in required), lines)
+    sheets = read_sheets(path)
+    headers = {name: found for name, lines in sheets.items() if (found := find_header(lines, fits))}
+    if not headers:
+        wanted = " and ".join(f"'{next(iter(group))}'" for group in required)
+        raise no_header(path, wanted, next(iter(sheets.values())))
+    if len(headers) > 1:
+        raise InputError(f"{path} has such a table in the sheets {listing(headers)}. Keep one.")
+    name_other_sheets(path, sheets, headers)
+    ((name, header),) = headers.items()
+    lines = sheets[name]
     keys = [column_key(title) for title in header[2]]
     if twice := sorted({key for key in keys if key and keys.count(key) > 1}):
         raise InputError(f"{path} has the column {listing(twice)} twice. Remove one.")

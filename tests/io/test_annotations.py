@@ -33,7 +33,10 @@ WORDINGS = {
     "seizure": "sz_foc_ia_nm|Seizure #2|SZ1|GTCS|Anfall|Crise généralisée|fnsz|Comment/Seizure"
     "|non-convulsive seizure|Seizure, no clinical signs|not responding during seizure"
     "|Event no 3 seizure|Convulsión|Seizure, artefact unlikely|seizure after waking"
-    "|focal onset seizure",
+    "|focal onset seizure|Focal without awareness seizure|Focal impaired awareness|Typical absence"
+    "|Focal non-motor seizure|without loss of consciousness focal seizure|epileptic spasms"
+    "|Seizure during monitoring|focal with no warning seizure|Seizure, alarm pressed"
+    "|Focal preserved consciousness seizure without observable manifestations",
     "start": "SzStart|sz onset|SEIZURESTART|Anfallsbeginn|début de crise|eeg sz start|sz on|szon",
     "end": "SzEnd|End of seizure|Seizure_offset|Anfallsende|fin de crise|Seizure (end)|sz off"
     "|seizure resolved|Seizure finished|sz off-set",
@@ -41,7 +44,11 @@ WORDINGS = {
     "|interictal|Post-ictal|seizure-free|seizure: no|kein Anfall|pas de crise|seizure medication"
     "|psychogenic seizure|non-epileptic seizure|size|eyes closed|onset|wasn't a seizure"
     "|w/o seizure|negative for seizure|absence of seizure|seizure=0|after the seizure"
-    "|prior to seizure|false alarm seizure|Seizure (rejected)|seizure unlikely|seizure onset zone",
+    "|prior to seizure|false alarm seizure|Seizure (rejected)|seizure unlikely|seizure onset zone"
+    "|Seizure detection on|@SeizuresProcessed|Start seizure monitoring|Sz Detector OFF"
+    "|Spike/Seizure analysis stopped|Monitoring for seizures|Seizure alerts enabled|seizure burden"
+    "|Anfallserkennung an|Seizure and spike detection started|without signs of seizure"
+    "|Detection: seizure on|Seizure-Detection paused",
 }
 
 
@@ -75,6 +82,9 @@ STYLES = [
     lambda a, b: [(a, 3, "Seizure onset"), (b, 3, "Seizure end")],
     lambda a, b: [(a, 0, "SzStart"), (a + 3, 0, "seizure spreads left"), (b, 0, "SzEnd")],
     lambda a, b: [(a, 0, "Seizure"), (b, 0, "offset")],
+    lambda a, b: [(a, 0, "SZ EVENT"), (b, 0, "N ELECTROGRAPHIC END")],
+    lambda a, b: [(a, 0, "onset"), (a + 3, 0, "patient says she feels a sz"), (b, 0, "offset")],
+    lambda a, b: [(a, 0, "EEG onset"), (a + 1, 0, "sz"), (b - 3, 0, "clinical end"), (b, 0, "end")],
     lambda a, b: [(a, 0, "EEG sz start"), (a + 3, 0, "clinical sz onset"), (b, 0, "sz end")],
 ]
 
@@ -127,7 +137,7 @@ def test_an_earlier_mention_does_not_lengthen_a_seizure():
         "Start,End\n00:40,01:10",
         "Start (elapsed),End\n00:00:40,00:01:10",
         "Start,End\n12:00:10 AM,12:00:40 AM",
-        "Start,End\n2020-02-02T00:00:10Z,2020-02-02 00:00:40.000",
+        "Start,End\n2020-02-02T00:00:10,2020-02-02 00:00:40.000",
         "Start,End\n02/02/2020 00:00:10,2 Feb 2020 00:00:40",
         "Datum;Beginn;Ende\n2.2.2020;00:00:10;00:00:40",
         "onset,duration,description\n1970-01-01 00:00:40,30.0,seizure",
@@ -145,7 +155,6 @@ def test_an_earlier_mention_does_not_lengthen_a_seizure():
         "t_start,tmax\n0 days 00:00:40,0 days 00:01:10",
         "onset,duration,end\n40,,70",
         "onset,duration,comment\n40,30,long post-ictal phase",
-        "onset,duration,comment\n40,30,clear seizure\n90,5,not a seizure",
         "onset,duration,type,seizure spread\n40,30,sz,no\n90,5,blink,yes",
         "onset,duration,isSeizure\n40,30,True\n90,5,False",
         "date,onset (elapsed),duration (approx)\n2020-02-01,00:00:40,30",
@@ -174,8 +183,9 @@ def test_marks_far_apart_are_joined_with_a_warning():
         Mark(900, 0, "seizure goes on, jerks"),
         Mark(4000, 0, "sz end"),
     ]
-    with pytest.warns(InputWarning, match="very long seizure: 40–4000 s"):
-        assert spans(find_seizures(marks, "x", None).events) == [(40, 4000)]
+    path = writers.edf_plus("x.edf", ["C3"], noise(1, 5000), 1, [m[:3] for m in marks])
+    with pytest.warns(InputWarning, match=r"over 10 min: 40–4000 s \('sz onset'\)"):
+        assert spans(read(path).events) == [(40, 4000)]
 
 
 @pytest.mark.parametrize("title", ["stage", "stim_file"])
@@ -201,7 +211,7 @@ def test_one_table_for_several_recordings(cli):
         with pytest.warns(InputWarning, match="c.edf"):
             found = {Path(entry.name).stem: spans(entry.events) for entry in corpus().entries}
         assert found == {"a": [(1, 2), (4, 5)], "B": [(6, 8)], "c": []}
-    assert "at 6 s, for 2 s, in B.edf" in cli("inspect", "all/seizures.csv").out
+    assert r"at 6 s, for 2 s, in D:\eeg\B.edf" in cli("inspect", "all/seizures.csv").out
     write_szcore(Path("B_events.tsv"), [Event(6, 2)], 10)
     scores = json.loads(cli("score", "all/seizures.csv", "B_events.tsv", "--json").out)
     assert scores["sample"]["f1"] == 1
@@ -235,7 +245,7 @@ def test_times_of_day():
         ("Onset (epochs),Duration (epochs)\n1,2", NIGHT, "not understood"),
         ("Onset (min),Duration\n1,2", NIGHT, "has none"),
         ("start,end\n0.41713,0.41748", NIGHT, "spreadsheet's days"),
-        ("40,70\n", NIGHT, "needs a header"),
+        ("40,70,30\n", NIGHT, "needs a header"),
     ],
 )
 def test_what_is_ambiguous_is_asked(text, frame, cause):

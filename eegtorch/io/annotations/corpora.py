@@ -121,7 +121,8 @@ def titled_tse(lines: list[str]) -> list[str] | None:
         return None
     stops = re.findall(r"(?m)^ *\S+[ \t]+(\d{1,8}\.?\d*)[ \t]", "\n".join(lines))
     length = f"# duration = {max(map(float, stops), default=0)} secs"  # its rows cover it all
-    return ["start stop label confidence", *lines[1:], length]
+    rows = lines[1:] if "".join(lines[1:2]).strip() else lines[2:]  # so that they keep their lines
+    return [length, "start stop label confidence", *rows]
 
 
 def seizeit_marks(path: Path, lines: list[str]) -> list[Mark] | None:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone
 
 from eegtorch.core.errors import InputError
 from eegtorch.io import clock, tables
@@ -33,6 +33,12 @@ class Frame:
     def filled(self, other: "Frame") -> "Frame":
         return Frame(*(a or b for a, b in zip(astuple(self), astuple(other), strict=True)))
 
+    def lead(self, origin: datetime) -> float:
+        """MNE counts from the start of the acquisition, which is before that of a cropped file."""
+        start = (self.start or origin).replace(tzinfo=None)
+        lead = (start - origin.replace(tzinfo=None)).total_seconds()
+        return lead if 0 < lead < 30 * clock.DAY else 0.0
+
     def holds(self, seconds: float | None) -> bool:
         return seconds is not None and -_EARLY <= seconds <= (self.duration or MAX_SECONDS)
 
@@ -44,7 +50,7 @@ def after_start(of_day: float, start: float) -> float:
 
 @dataclass(frozen=True)
 class Cell:
-    line: int
+    place: str  # such as 'line 3'
     title: str
     text: str
     unit: float = 1.0  # in seconds, or clock.SAMPLES
@@ -58,9 +64,32 @@ class Converter:
     frame: Callable[[], Frame]
     mark: str  # of decimals
     times: Times | None
+    offset: float | None = None  # the table's first time zone, which stands in for the recording's
+
+    def start(self) -> datetime | None:
+        return (start := self.frame().start) and start.replace(tzinfo=None)
+
+    def _shift(self, cell: Cell, offset: float | None) -> float:
+        """The seconds from a time in its own zone to the same time in the recording's."""
+        start = self.frame().start
+        own = start.utcoffset() if start else None
+        if own is not None and offset is not None:
+            return own.total_seconds() - offset
+        if own is not None:
+            text = f"{cell.title!r} has no time zone, and was taken to be in the recording's"
+            remark(self.source, f"{text}, {start:%Z}.")
+        elif offset is not None and self.offset is None:
+            self.offset = offset
+            remark(
+                self.source,
+                f"{cell.title!r} has a time zone, as in {cell.text!r}, but the recording's start "
+                f"has none, and was taken to be in {timezone(timedelta(seconds=offset))} too. If "
+                "it is not, write local times, or when scoring give --start with its offset.",
+            )
+        return 0.0 if offset is None else (self.offset or 0) - offset
 
     def fail(self, cell: Cell, advice: str) -> InputError:
-        where = f"{self.source}, line {cell.line}"
+        where = f"{self.source}, {cell.place}"
         return InputError(f"{where}: {cell.title} is {cell.text[:60]!r}. {advice}")
 
     def length(self, cell: Cell) -> float:
@@ -86,14 +115,14 @@ class Converter:
 
     def settle(self, onsets: Sequence[Cell], ends: Sequence[Cell]) -> None:
         """Decide, for the whole table, whether '00:10:40' is elapsed or a time of day."""
-        found = [(c, r) for c in onsets if (r := clock.read(c.text)) and not r.dates]
+        found = [(c, r) for c in onsets if (r := clock.read(c.text)) and r.elapsed is not None]
         if self.times or not (found := [(c, r) for c, r in found if r.of_day is not None]):
             return
         frame, first = self.frame(), found[0][0]
         elapsed = sum(frame.holds(reading.elapsed) for _, reading in found)
         if frame.start is None:
-            later = {c.line: r.elapsed for c in ends if (r := clock.read(c.text))}
-            wraps = any((r.elapsed or 0) - (later.get(c.line) or math.inf) > 8e4 for c, r in found)
+            later = {c.place: r.elapsed for c in ends if (r := clock.read(c.text))}
+            wraps = any((r.elapsed or 0) - (later.get(c.place) or math.inf) > 8e4 for c, r in found)
             self.times = "clock" if wraps or not elapsed else "elapsed"
             if self.times == "elapsed" and first.text.count(":") != 1:
                 text = f"took times such as {first.text} as elapsed, since the recording's start is"
@@ -112,38 +141,43 @@ class Converter:
         self.times = "elapsed" if elapsed >= of_day else "clock"
 
     def moment(self, cell: Cell) -> float:
-        reading = clock.read(cell.text)
-        if reading is None and (date := self._numbered_date(cell.text)):
-            return self._dated(cell, [date])
+        day = re.fullmatch(r"(?i)d(?:ay)? ?(\d{1,3})[ ,]+(.*:.*)", cell.text)  # as Natus writes
+        reading = clock.read(day[2] if day else cell.text)
+        if reading is None and re.fullmatch(r"1\d{9}(\.\d+)?", cell.text):  # Unix time
+            return self._dated(cell, [_EPOCH + timedelta(seconds=float(cell.text))], 0)
+        if reading is None and (date := self._spreadsheet_date(cell.text)):
+            return self._dated(cell, [date], None)
         if reading is None or reading.of_day is None:
             return self.length(cell)
         if reading.dates:
-            return self._dated(cell, reading.dates)
-        if self.times != "clock" and reading.elapsed is not None:
+            return self._dated(cell, reading.dates, reading.offset)
+        if self.times != "clock" and reading.elapsed is not None and not day:
             return self.length(cell)
         if (frame := self.frame()).start is None:
             raise self.fail(cell, f"A time of day needs the recording's start. {_START}")
-        seconds = after_start(reading.of_day, clock.since_midnight(frame.start))
+        of_day = reading.of_day + self._shift(cell, reading.offset)
+        if day:
+            return (int(day[1]) - 1) * clock.DAY + of_day - clock.since_midnight(frame.start)
+        seconds = after_start(of_day, clock.since_midnight(frame.start))
         if frame.duration and seconds + clock.DAY < frame.duration:
             raise self.fail(cell, "The recording has that time of day twice. Add the date.")
         return seconds
 
-    def _numbered_date(self, text: str) -> datetime | None:
-        """Unix time, or a spreadsheet's count of days if that is the recording's day."""
-        if re.fullmatch(r"1\d{9}(\.\d+)?", text):
-            return _EPOCH + timedelta(seconds=float(text))
-        if re.fullmatch(r"[3-7]\d{4}[.,]\d{5,}", text) and (start := self.frame().start):
+    def _spreadsheet_date(self, text: str) -> datetime | None:
+        """A spreadsheet's count of days, if that is the recording's day."""
+        if re.fullmatch(r"[3-7]\d{4}[.,]\d{5,}", text) and (start := self.start()):
             seconds = round(float(text.replace(",", ".")) * clock.DAY, 3)
             date = _SPREADSHEET_EPOCH + timedelta(seconds=seconds)
             return date if self.frame().holds((date - start).total_seconds()) else None
         return None
 
-    def _dated(self, cell: Cell, dates: Sequence[datetime]) -> float:
+    def _dated(self, cell: Cell, dates: Sequence[datetime], offset: float | None) -> float:
         if dates[0].year == _EPOCH.year:
             return (dates[0] - _EPOCH).total_seconds()
-        if (frame := self.frame()).start is None:
+        if (start := self.start()) is None:
             raise self.fail(cell, f"A date needs the recording's start. {_START}")
-        seconds = sorted(((date - frame.start).total_seconds() for date in dates), key=abs)
+        frame, shift = self.frame(), self._shift(cell, offset)
+        seconds = sorted(((date - start).total_seconds() + shift for date in dates), key=abs)
         if len(seconds) > 1 and frame.duration and all(map(frame.holds, seconds)):
             raise self.fail(cell, "Either the day or the month could be first. Use YYYY-MM-DD.")
         if not -clock.DAY < seconds[0] < (frame.duration or MAX_SECONDS) + clock.DAY:
@@ -159,11 +193,12 @@ class Converter:
         if not is_end:
             duration = self.length(extent)
         elif first and first.dates and last and not last.dates and last.of_day is not None:
-            duration = after_start(last.of_day, first.of_day or 0)
+            shift = 0 if last.offset is None else (first.offset or 0) - last.offset
+            duration = after_start(last.of_day + shift, first.of_day or 0)
         else:
             duration = self.moment(extent) - start
         if is_end and 0 < duration < 0.1 and re.search(r"[.,]\d{5}", onset.text + extent.text):
             raise self.fail(onset, "That looks like a spreadsheet's days. Format it as a time.")
         if duration < 0:
-            raise InputError(f"{self.source}, line {onset.line}: the event ends before it starts.")
+            raise InputError(f"{self.source}, {onset.place}: the event ends before it starts.")
         return start, duration

@@ -4,7 +4,7 @@ import bisect
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import NamedTuple
 
@@ -20,13 +20,14 @@ _NOMINAL = 2.0  # up to this, the length of a start or an end mark is not the se
 _SAME_MOMENT = 10.0  # a bare mention any earlier than a start is about something else
 _LEAD = 60.0  # how far a start mark may precede the same seizure, marked with its length
 _NEAR = 300.0  # differently worded starts this close, such as clinical and EEG, are one seizure's
-_LONG = 1200.0  # a start and an end further apart may belong to two seizures
+_BARE = (5.0, 600.0)  # how far apart an onset and an end are, if neither says of what
 
 
 class Mark(NamedTuple):
     onset: float
     duration: float
     text: str
+    place: str = ""  # in a table, such as 'line 3'
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,23 @@ class Annotations:
     start_time: datetime | None = None  # likewise
     ignored: Mapping[str, int] = field(default_factory=dict)  # how often each other text occurs
     unpaired: Sequence[str] = ()  # the starts with no end, and the ends with no start
+    places: Mapping[float, str] = field(default_factory=dict)  # each seizure's row, by its onset
+    columns: Sequence[tuple[str, str]] = ()  # a table's titles, each with its role
+
+    def counted_from(self, zero: float | None) -> "Annotations":
+        """With times that count from so many seconds later."""
+        if not zero:
+            return self
+        events = [replace(event, onset=event.onset - zero) for event in self.events]
+        return replace(self, events=events, places={t - zero: p for t, p in self.places.items()})
 
 
 def counted(counts: Mapping[str, int], limit: int = 12) -> str:
     return listing((f"{text[:60]!r} ({n:,})" for text, n in Counter(counts).most_common()), limit)
+
+
+def described(columns: Iterable[tuple[str, str]]) -> str:
+    return listing((f"{title} ({role})" for title, role in columns), 16)
 
 
 def _alike(one: Mark, other: Mark) -> bool:
@@ -56,12 +70,19 @@ class _Pairing:
         self.worded = False  # whether one of them says that it is a start
         self.sized: Mark | None = None  # the last start with a length, which an end may overrule
         self.ended: Mark | None = None
-        self.long: list[str] = []
 
     def takes_as_end(self, mark: Mark) -> bool:
         """'Seizure, ends with a cough' with a length of its own is a whole seizure."""
         start = self.sized
         return mark.duration <= _NOMINAL or (start is not None and start.duration == mark.duration)
+
+    def awaits(self, end: Mark) -> bool:
+        """Whether an end that does not say of what is this seizure's. 'EEG end' may follow one."""
+        if self.waiting:
+            return end.onset - self.waiting[0].onset <= _BARE[1]
+        last = self.ended
+        is_clinical = last is not None and "clin" in last.text.lower() and not _alike(end, last)
+        return is_clinical and last is not None and end.onset - last.onset <= _LEAD
 
     def start(self, mark: Mark, worded: bool) -> None:
         """``worded`` is false for a bare mention, which inside a seizure is only a comment."""
@@ -83,7 +104,6 @@ class _Pairing:
         again = last and not _alike(mark, last) and mark.onset - last.onset <= _NEAR
         if first := next(iter(self.waiting), None) or self.sized or (last if again else None):
             self.events.append(Event(first.onset, mark.onset - first.onset))
-            self.long += [f"{first.onset:g}–{mark.onset:g} s"] * (self.events[-1].duration > _LONG)
         else:
             self.unpaired.append(mark)
         self.waiting, self.sized, self.ended = [], None, mark
@@ -110,13 +130,31 @@ def _in_order(marks: Iterable[Mark], words: Sequence[str] | None) -> list[Mark]:
     return sorted(marks, key=lambda mark: (mark.onset, wording.role(mark.text, words) != "end"))
 
 
-def _pair(marks: list[Mark], words: Sequence[str] | None) -> tuple[_Pairing, Counter[str]]:
+def _bare_onsets(marks: list[Mark], words: Sequence[str] | None) -> set[Mark]:
+    """The marks that just say 'onset', and that an end follows after a seizure's time."""
+    found, end, later = set(), None, list[Mark]()
+    for mark in reversed(marks):
+        role = wording.role(mark.text, words)
+        if (role or wording.edge(mark.text)) == "end":
+            end, later = mark, []
+        elif end and role is None and mark.duration <= _NOMINAL and wording.is_onset(mark.text):
+            if _BARE[0] <= end.onset - mark.onset <= _BARE[1] and not any(
+                _alike(mark, other) for other in later
+            ):
+                found.add(mark)
+            later.append(mark)
+    return found
+
+
+def _pair(
+    marks: list[Mark], bare: set[Mark], words: Sequence[str] | None
+) -> tuple[_Pairing, Counter[str]]:
     pairing, ignored = _Pairing(), Counter[str]()
     lengths = Counter(mark.duration for mark in marks if wording.role(mark.text, words) == "end")
     for mark in marks:
-        role = wording.role(mark.text, words)
-        if role is None and pairing.waiting and wording.edge(mark.text) == "end":
-            role = "end" if mark.onset - pairing.waiting[0].onset <= 2 * _NEAR else None
+        role = "start" if mark in bare else wording.role(mark.text, words)
+        if role is None and wording.edge(mark.text) == "end" and pairing.awaits(mark):
+            role = "end"
         if role == "seizure" and pairing.waiting and wording.is_bare(mark.text, words):
             pairing.give_up_before(mark.onset - (_NEAR if mark.duration <= _NOMINAL else _LEAD))
         if role is None:
@@ -137,7 +175,8 @@ def find_seizures(
     marks: Iterable[Mark], source: object, words: Sequence[str] | None
 ) -> Annotations:
     marks = _in_order(marks, words)
-    pairing, ignored = _pair(marks, words)
+    bare = _bare_onsets(marks, words)
+    pairing, ignored = _pair(marks, bare, words)
     events = merge(event for event in pairing.events if event.duration > 0)
     lone = _outside(pairing.unpaired, events)
     unpaired = [f"{mark.text[:60]!r} at {mark.onset:g} s" for mark in lone]
@@ -147,14 +186,15 @@ def find_seizures(
             f"a seizure has no end or no start: {listing(unpaired, 5)}. Add the missing mark, "
             "or a duration.",
         )
-    if pairing.long:
-        text = f"a start and an end mark give a very long seizure: {listing(pairing.long, 5)}."
-        remark(source, f"{text} Check that no marks are missing between them.")
-    counting = (mark.text for mark in marks if wording.names_seizure(mark.text, words))
-    if doubtful := Counter(filter(wording.is_doubtful, counting)):
+    counting = [mark for mark in marks if wording.names_seizure(mark.text, words)]
+    if bare and not counting:
+        texts = Counter(mark.text for mark in sorted(bare))
+        remark(source, f"took {counted(texts)} for the start of a seizure, though none says so.")
+    if doubtful := Counter(mark.text for mark in counting if wording.is_doubtful(mark.text)):
         remark(source, f"counted as seizures, though worded with doubt: {counted(doubtful)}.")
     return Annotations(
         merge([*events, *(Event(mark.onset, 0.0) for mark in lone)]),
         ignored={text: n for text, n in ignored.items() if text.lower() not in BACKGROUND},
         unpaired=unpaired,
+        places={m.onset: m.place or repr(m.text[:60]) for m in (*bare, *reversed(counting))},
     )

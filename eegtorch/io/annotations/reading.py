@@ -2,7 +2,6 @@
 
 import functools
 import math
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -10,11 +9,12 @@ from pathlib import Path
 
 from eegtorch.core.errors import InputError, listing
 from eegtorch.core.storage import write_table
-from eegtorch.io import clock, formats, tables
+from eegtorch.io import formats, tables
 from eegtorch.io.annotations import corpora
-from eegtorch.io.annotations.event_tables import read_event_table
 from eegtorch.io.annotations.event_times import Frame
 from eegtorch.io.annotations.marks import Annotations, Mark, find_seizures
+from eegtorch.io.annotations.tabular.owners import Target
+from eegtorch.io.annotations.tabular.sharing import Reader, SharedTable
 from eegtorch.io.events import Event
 from eegtorch.io.packed import UnpackedCopy
 from eegtorch.io.reader import open_recording
@@ -48,15 +48,6 @@ def _read_edf(path: Path, options: ReadOptions) -> Annotations:
     return replace(found, duration=duration, start_time=file.start_time)
 
 
-def _moved(found: Annotations, origin: datetime | None, frame: Callable[[], Frame]) -> Annotations:
-    """MNE counts from the start of the acquisition, which is before that of a cropped file."""
-    start = origin and frame().start
-    lead = (start - origin.replace(tzinfo=None)).total_seconds() if start and origin else 0
-    if not 0 < lead < 30 * clock.DAY:
-        return found
-    return replace(found, events=[replace(e, onset=e.onset - lead) for e in found.events])
-
-
 def _read_listed(
     path: Path, recording: str | None, frame: Callable[[], Frame]
 ) -> tuple[list[Mark], float | None]:
@@ -68,6 +59,47 @@ def _read_listed(
             "Name the recording's file as the list does."
         )
     return listed.marks(frame), listed.duration
+
+
+def _read_other(
+    path: Path, recording: str | None, options: ReadOptions, frame: Callable[[], Frame]
+) -> Annotations:
+    """Any annotations that are no table."""
+    if formats.suffix(path) in formats.EDF:
+        return _read_edf(path, options)
+    if formats.suffix(path) == ".fif" and formats.stem(path).endswith("annot"):
+        with using_mne(path) as mne:
+            saved = mne.read_annotations(path)
+        found = find_seizures(marks_of(saved), path, options.seizure_words)
+        return found.counted_from(saved.orig_time and frame().lead(saved.orig_time))
+    if formats.suffix(formats.header_of(path)) in formats.MNE:
+        return own_annotations(open_recording(path, options))
+    lines = tables.read_lines(path)
+    if corpora.is_summary(lines):
+        marks, duration = _read_listed(path, recording, frame)
+        return replace(find_seizures(marks, path, None), duration=duration)
+    return find_seizures(corpora.seizeit_marks(path, lines) or (), path, options.seizure_words)
+
+
+def open_table(path: Path, options: ReadOptions, targets: Sequence[Target]) -> SharedTable | None:
+    """None for annotations in any other format."""
+    if not path.is_file():
+        raise InputError(f"The annotation file {path} does not exist.")
+    if formats.suffix(formats.header_of(path)) in (*formats.EDF, *formats.MNE):
+        return None
+    sheets = tables.read_sheets(path)
+    if lines := sheets.get(""):
+        if corpora.is_summary(lines) or corpora.seizeit_marks(path, lines) is not None:
+            return None
+        sheets = {"": corpora.titled_tse(lines) or lines}
+    return SharedTable(sheets, path, options, targets)
+
+
+def open_annotations(path: Path, options: ReadOptions, targets: Sequence[Target]) -> list[Reader]:
+    """A reader for each of the recordings that share an annotation file."""
+    if table := open_table(path, options, targets):
+        return table.readers()
+    return [functools.partial(_read_other, path, t.path.name, options) for t in targets]
 
 
 def read_annotations(
@@ -83,27 +115,11 @@ def read_annotations(
         frame: Gives the recording's rate and start, for times in samples or of the day.
     """
     options, frame = options or ReadOptions(), functools.cache(frame)
-    if not path.is_file():
-        raise InputError(f"The annotation file {path} does not exist.")
-    if formats.suffix(path) in formats.EDF:
-        return _read_edf(path, options)
-    if formats.suffix(path) == ".fif" and formats.stem(path).endswith("annot"):
-        with using_mne(path) as mne:
-            saved = mne.read_annotations(path)
-        found = find_seizures(marks_of(saved), path, options.seizure_words)
-        return _moved(found, saved.orig_time, frame)
-    if formats.suffix(formats.header_of(path)) in formats.MNE:
-        return own_annotations(open_recording(path, options))
-    lines = tables.read_lines(path)
-    if corpora.is_summary(lines):
-        marks, duration = _read_listed(path, recording, frame)
-        return replace(find_seizures(marks, path, None), duration=duration)
-    if (rows := corpora.seizeit_marks(path, lines)) is not None:
-        return find_seizures(rows, path, options.seizure_words)
-    found = read_event_table(corpora.titled_tse(lines) or lines, path, options, frame, recording)
-    origin = re.search(r"(?m)^# orig_time *: *(.*)", "\n".join(lines[:5]))
-    reading = origin and clock.read(origin[1])
-    return _moved(found, reading.dates[0], frame) if reading and reading.dates else found
+    if recording is not None:
+        return open_annotations(path, options, [Target(Path(recording), recording)])[0](frame)
+    if table := open_table(path, options, ()):
+        return table.whole()(frame)
+    return _read_other(path, None, options, frame)
 
 
 def write_szcore(

@@ -11,6 +11,8 @@ Role = Literal["seizure", "start", "end"]
 _WORDS = (
     "sz[rs]?|seiz|seizures?|ictal|status epilepticus|tonic clonic|gtcs?|fbtcs?|fias"
     "|(?:fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz"  # the Temple University corpus
+    "|epileptic spasms?|a?typical absences?"  # the ILAE's terms that do without the word
+    "|focal (?:onset )?(?:aware|unaware|(?:impaired|preserved) (?:awareness|consciousness))"
     "|(?:krampf)?anfall(?:e|s)?|crises?|crisis?|convuls(?:ion|ao)e?s?|aanval|napadu?|приступа?"
 )
 _START = (
@@ -35,13 +37,38 @@ _ONLY_ABOUT = re.compile(
     r"|detector|risk|history|diary|onset zone|probability|threshold|spect"
     rf"|(?:not (?:seen|confirmed|present)|no|none|false|negative|{_DISMISSED}) *$)\b"
 )
+# In 'focal without awareness seizure', what is denied is the awareness.
+_LACKING = re.compile(
+    r"\b(?:without|with no|no(?= loss| impair)|ohne|sans|sin)"
+    r"(?: (?:loss|of|any|impair\w+|altered|preserved|observable|obvious|overt|clinical|motor"
+    r"|secondary|perte|de))* (?:aware\w*|consci\w+|responsiveness|manifestations?|symptoms?"
+    r"|signs?|correlates?|aura|warning|generali[sz]ation|bewusst\w+)\b(?! (?:of|or|nor)\b)"
+)
+# What a detector or a ward does about seizures, unless the seizure came 'during monitoring'.
+_STATUS = re.compile(
+    r"\b(?:detect(?:ions?|ors?|ing)|monitor(?:s|ing)?|analy[sz](?:is|er|ed|ing)|process(?:ed|ing|or)"
+    r"|algorithms?|software|modules?|trends?|trending|burden|sensitivity|settings?|alarms?|alerts?"
+    r"|notifications?|surveillance|watch|protocol|prophylaxis|pads|prediction|scan(?:ning)?|search"
+    r"|(?:en|dis)abled|(?:dis)?armed|(?:de)?activated|\w*erkennung|\w*detektion|\w*uberwachung)\b"
+)
+_CIRCUMSTANCE = re.compile(r"\b(?:during|while|by|despite|with|(?:on|in|at)(?= \w))\b.*")
 _WITHDRAWN = re.compile(rf"\| (?:{_DISMISSED})$")
 _SHORTHAND = {"r/o": "rule out", "w/o": "without", "n't": " not", "=0": " no"}
-_DOUBT = re.compile(r"\?|\b(poss\w*|probabl\w*|suspect\w*|maybe|unclear|questionable|verdacht)\b")
-_EDGE_ALONE = re.compile(rf"(?:(?:eeg|electrographic|clinical) )?(?:({_START})|{_END})")
+_DOUBT = re.compile(
+    r"\?|\b(poss\w*|probabl\w*|suspect\w*|maybe|unclear|questionable|verdacht)\b|detected"
+)
+_SIDE = "eeg|electrographic(?:al)?|electrical|clinical|clin"
+_EDGE_ALONE = re.compile(
+    rf"(?:(?:\w+ )*(?:{_SIDE}) |(?:\w|\d+|event|earliest|definite|unequivocal) )*"
+    rf"(?:({_START})|{_END})(?: (?:of event|{_SIDE}|\d+))?"
+)
+_ONSET_ALONE = re.compile(
+    r"(?:(?:comment|note|annotation|marker|event) \| )?[^|]*(?:onset|electrographic|clinical)[^|]*"
+)
 
 
-def _plain(text: str) -> str:
+@functools.lru_cache(maxsize=4096)
+def plain_words(text: str) -> str:
     """Lower-case words with no accents, and '|' between clauses: 'SzEnd, ok' is 'sz end | ok'."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text[:500])
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).lower()
@@ -52,7 +79,7 @@ def _plain(text: str) -> str:
 
 @functools.cache
 def _pattern(words: tuple[str, ...]) -> re.Pattern[str]:
-    own = [re.escape(plain) for word in words if (plain := _plain(word))]
+    own = [re.escape(plain) for word in words if (plain := plain_words(word))]
     # Chinese and Japanese put no space between words.
     unspaced = "".join(f"|{word}" for word in own if word[-1] >= "\u3000")
     return re.compile(rf"\b(?:{'|'.join([*own, _WORDS])})({_START}|{_END}|on|off)?\b{unspaced}")
@@ -60,11 +87,15 @@ def _pattern(words: tuple[str, ...]) -> re.Pattern[str]:
 
 @functools.lru_cache(maxsize=4096)
 def _role(text: str, words: tuple[str, ...]) -> Role | None:
-    plain = _plain(text)
-    named = bool(plain) and plain in map(_plain, words)
+    plain = plain_words(text)
+    named = bool(plain) and plain in map(plain_words, words)
     if not named and _WITHDRAWN.search(plain):
         return None
-    for clause in plain.split("|"):
+    for clause in _LACKING.sub("with", plain).split("|"):
+        if (status := _STATUS.search(_CIRCUMSTANCE.sub("", clause))) and not any(
+            status[0] in plain_words(word) for word in words
+        ):
+            continue
         for word in _pattern(words).finditer(clause):
             before, after = clause[: word.start()], clause[word.end() :]
             if not (_DENIED.search(before) or _ONLY_ABOUT.match(after)):
@@ -89,13 +120,13 @@ def names_seizure(text: str, words: Sequence[str] | None = None) -> bool:
 
 def is_bare(text: str, words: Sequence[str] | None = None) -> bool:
     """True for 'Seizure 2' and 'sz onset'; false for a comment, such as 'seizure spreads'."""
-    rest = _pattern(tuple(words or ())).sub("", _plain(text))
+    rest = _pattern(tuple(words or ())).sub("", plain_words(text))
     return names_seizure(text, words) and not re.sub(rf"\b({_START}|{_END})\b|[\d |]", "", rest)
 
 
 def is_denial(text: str, words: Sequence[str] | None = None) -> bool:
     """True for 'not a seizure'; false for a comment on one, such as 'long post-ictal phase'."""
-    clause = _plain(text).partition(" |")[0]
+    clause = plain_words(text).partition(" |")[0]
     word = _pattern(tuple(words or ())).search(clause)
     is_brief = len(clause.split()) <= 3 and word is not None and word.end() == len(clause)
     return is_brief and not names_seizure(text, words)
@@ -103,8 +134,14 @@ def is_denial(text: str, words: Sequence[str] | None = None) -> bool:
 
 def edge(text: str) -> Role | None:
     """For a text such as 'offset' or 'EEG onset', which does not say of what."""
-    match = _EDGE_ALONE.fullmatch(_plain(text).rpartition("| ")[2])
+    clause = plain_words(text).rpartition("| ")[2]
+    match = _EDGE_ALONE.fullmatch(clause) if clause.count(" ") < 5 else None
     return None if match is None else "start" if match[1] else "end"
+
+
+def is_onset(text: str) -> bool:
+    """True for 'onset' and 'EEG onset'; false for 'EEG start', which may be the recording's."""
+    return edge(text) == "start" and bool(_ONSET_ALONE.fullmatch(plain_words(text)))
 
 
 def is_doubtful(text: str) -> bool:

@@ -63,6 +63,7 @@ def _stamp_seconds(grid: Grid, index: int) -> np.ndarray:
                 f"{grid.source}, line {grid.lines[row]}: {str(column[row])[:40]!r} is not a time."
             )
         seconds[row] = reading.of_day if reading.elapsed is None else reading.elapsed
+        seconds[row] -= reading.offset or 0
     steps = np.diff(seconds[rows])
     for period in (clock.DAY, 3600):  # a spreadsheet shows only the minutes and seconds
         seconds[rows[1:]] += period * np.cumsum(np.abs(steps + period) < period / 24)
