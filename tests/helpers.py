@@ -9,7 +9,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from eegtorch.config.build import build
 from eegtorch.config.compose import resolve
-from eegtorch.preparation.loading import Examples, WindowDataModule
+from eegtorch.preparation.examples import Examples
+from eegtorch.preparation.loading import WindowDataModule
 from eegtorch.training.trainer.environment import lightning_environment
 from eegtorch.training.trainer.fit import Fit
 from eegtorch.training.trainer.runner import Runner

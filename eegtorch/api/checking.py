@@ -22,7 +22,8 @@ from eegtorch.features.numerics.filters import torchaudio
 from eegtorch.features.signal import SignalFeatures
 from eegtorch.io.events import Event
 from eegtorch.models.base import Classifier
-from eegtorch.preparation.loading import Examples, WindowDataModule
+from eegtorch.preparation.examples import Examples
+from eegtorch.preparation.loading import WindowDataModule
 from eegtorch.training.trainer.environment import lightning_environment
 from eegtorch.training.trainer.fit import Fit
 from eegtorch.training.trainer.runner import Runner

@@ -11,7 +11,8 @@ from eegtorch.config.compose import as_overrides, resolve
 from eegtorch.core.errors import InputError, unknown, warn
 from eegtorch.core.settings import Count, Natural, checked
 from eegtorch.evaluation.tables import LEAKS
-from eegtorch.preparation.loading import Batch, WindowDataModule
+from eegtorch.preparation.examples import Batch
+from eegtorch.preparation.loading import WindowDataModule
 from eegtorch.preparation.table import FeatureTable, tabulate
 from eegtorch.training.folds import make_folds
 
@@ -88,10 +89,10 @@ class DataModule(WindowDataModule):
             raise InputError(f"fold={self.fold}, but the folds are 0 to {len(folds) - 1}.")
         if plan.split.by == "window":
             warn(LEAKS)
-        self.parts = {
-            name: table.examples(getattr(folds[self.fold], name))
-            for name in ("train", "validation", "test")
-        }
+        fold = folds[self.fold]
+        self.parts = {name: table.examples(getattr(fold, name)) for name in ("validation", "test")}
+        pool = fold.unthinned[0] if fold.unthinned and self.batch_size else None
+        self.parts["train"] = table.examples(fold.train, pool)
 
     def arrays(self, part: Literal["train", "validation", "test"]) -> tuple[np.ndarray, ...]:
         """Windows, labels and groups in memory, for scikit-learn. A group is a subject, or a

@@ -50,6 +50,12 @@ def ranges(rows: np.ndarray) -> np.ndarray:
     )
 
 
+def expand(ranges: np.ndarray) -> np.ndarray:
+    """The rows again."""
+    counts = ranges[:, 1] - ranges[:, 0]
+    return np.arange(counts.sum()) + np.repeat(ranges[:, 1] - counts.cumsum(), counts)
+
+
 def _draw(
     rng: np.random.Generator, groups: np.ndarray, labels: np.ndarray, share: float, least: int
 ) -> np.ndarray:
@@ -235,7 +241,8 @@ class Sampling(Settings):
     """Thins out training and validation windows at random. Test windows are never thinned.
 
     Args:
-        balance: Keep at most this many windows of a class for each of the rarest class.
+        balance: Keep at most this many windows of a class for each of the rarest class. A model
+            that trains on batches gets others in each epoch, unless there is a ``limit``.
         limit: Keep at most this many windows, in the classes' proportions.
     """
 

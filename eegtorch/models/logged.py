@@ -52,6 +52,19 @@ class Logged(Stored):
         total, before, count = self._sums.get(stage, (0, 0, 0))
         self._sums[stage] = total + loss * examples, before + right, count + examples
 
+    @property
+    def unfinished_scores(self) -> tuple[dict[str, float], dict[str, Any]]:
+        """This epoch's so far, as plain values for a checkpoint within it."""
+        sums = {
+            stage: tuple(v.item() if isinstance(v, Tensor) else v for v in values)
+            for stage, values in self._sums.items()
+        }
+        return dict(self._epoch), sums
+
+    @unfinished_scores.setter
+    def unfinished_scores(self, scores: tuple[dict[str, float], dict[str, Any]]) -> None:
+        self._epoch, self._sums = scores
+
     def _has_several_loaders(self, stage: str) -> bool:
         trainer = self.trainer
         loaders = trainer.test_dataloaders if stage == "test" else trainer.val_dataloaders

@@ -1,7 +1,7 @@
 """Any ``nn.Module`` that maps signals to logits, such as braindecode's, by gradient descent."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from torch import Tensor, nn
@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from eegtorch.core.blueprint import construct, module_class
 from eegtorch.core.errors import InputError, describe
 from eegtorch.core.settings import Count, Positive
+from eegtorch.io.channels.positions import chs_info
 from eegtorch.models.gradient import GradientClassifier
 from eegtorch.networks.external import External
 
@@ -18,8 +19,8 @@ class NeuralNetwork(GradientClassifier):
 
     Args:
         network: A module, its class, or the dotted name of that. A class is made when the data is
-            known, with those of ``n_chans``, ``n_times``, ``n_outputs`` and ``sfreq`` that its
-            constructor names.
+            known, with those of ``n_chans``, ``n_times``, ``n_outputs``, ``sfreq`` and ``chs_info``
+            that its constructor names.
         arguments: More arguments for the constructor.
     """
 
@@ -43,13 +44,20 @@ class NeuralNetwork(GradientClassifier):
 
     def check(self) -> None:
         if not isinstance(self._given[0], nn.Module):
-            self._arguments(module_class(self._given[0]), (1, 1), classes=2, sfreq=1.0)
+            self._arguments(module_class(self._given[0]), (1, 1), 2, 1.0, [])
 
     def _arguments(
-        self, kind: type[nn.Module], shape: tuple[int, ...], classes: int, sfreq: float | None
+        self,
+        kind: type[nn.Module],
+        shape: tuple[int, ...],
+        classes: int,
+        sfreq: float | None,
+        channels: Sequence[str] | None,
     ) -> dict[str, Any]:
         signature = inspect.signature(kind)
-        facts = {"n_chans": shape[0], "n_times": shape[-1], "n_outputs": classes, "sfreq": sfreq}
+        facts: dict[str, Any] = {"n_chans": shape[0], "n_times": shape[-1], "n_outputs": classes}
+        described = channels is not None and "chs_info" in signature.parameters
+        facts |= {"sfreq": sfreq, "chs_info": chs_info(channels or ()) if described else None}
         named = {k: v for k, v in facts.items() if k in signature.parameters and v is not None}
         try:
             signature.bind(**named | self.arguments)
@@ -64,8 +72,12 @@ class NeuralNetwork(GradientClassifier):
         (given,), shape = self._given, tuple(x.shape[1:]) if x.ndim > 2 else (1, x.shape[1])
         if isinstance(given, nn.Module):
             return External(given, classes)
-        sfreq = getattr(getattr(self.trainer, "datamodule", None), "sfreq", None)
-        arguments = self._arguments(kind := module_class(given), shape, classes, sfreq)
+        data = getattr(self.trainer, "datamodule", None)
+        sfreq, names = getattr(data, "sfreq", None), getattr(data, "channels", None)
+        channels = (
+            names if x.ndim > 2 and isinstance(names, list) and len(names) == shape[0] else None
+        )
+        arguments = self._arguments(kind := module_class(given), shape, classes, sfreq, channels)
         try:
             network = External(construct(given, arguments), classes)
             network.eval()(x[:2])  # which also gives lazy layers their shapes

@@ -1,62 +1,16 @@
-"""The LightningDataModule: batches from tensors in memory or from a cache on disk."""
+"""The LightningDataModule: batches from memory or from the store."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import torch
 from pytorch_lightning import LightningDataModule
-from torch import Tensor, distributed
+from torch import distributed
 from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
-from eegtorch.preparation.rows import Rows
-
-Batch = tuple[Tensor, Tensor]
-
-
-@dataclass(frozen=True)
-class Examples(Dataset[Batch]):
-    """Some rows of an array, which may lie in the store, and their labels."""
-
-    source: np.ndarray | Rows
-    rows: np.ndarray
-    labels: Tensor
-
-    @staticmethod
-    def of(x: Tensor, y: Tensor) -> "Examples":
-        return Examples(x.numpy(), np.arange(len(x)), y)
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def __getitem__(self, index: np.ndarray | slice | int) -> Batch:
-        values = self.source.take(self.rows[index], axis=0)
-        return torch.from_numpy(values), self.labels[index]
-
-    def subset(self, index: np.ndarray) -> "Examples":
-        return Examples(self.source, self.rows[index], self.labels[index])
-
-    def some(self, most: int, values: int = 2**25) -> "Examples":
-        """About ``most`` examples or ``values`` numbers at most, evenly spread, of every class."""
-        count = min(most, len(self), max(values // self.width, 64))
-        firsts = np.unique(self.labels.numpy(), return_index=True)[1]
-        spread = np.linspace(0, len(self) - 1, count).round().astype(int)
-        return self.subset(np.union1d(firsts, spread))
-
-    @property
-    def width(self) -> int:
-        """The numbers in one example."""
-        return int(np.prod(self.source.shape[1:]))
-
-    @property
-    def step(self) -> int:
-        """How many examples to take at a time where any number will do."""
-        return min(max(2**20 // self.width, 1), 4096 if self.source.ndim == 2 else 256)
-
-    def batches(self) -> Iterator[Batch]:
-        """All examples, in order."""
-        return (self[start : start + self.step] for start in range(0, len(self), self.step))
+from eegtorch.preparation.examples import Batch, Examples
 
 
 class ShuffledBatchSampler(DistributedSampler[Any]):
@@ -89,12 +43,62 @@ class ShuffledBatchSampler(DistributedSampler[Any]):
             )
 
 
+class _EpochSampler(ShuffledBatchSampler):
+    """Gives each batch with its epoch, which a worker cannot know, from the ``first`` batch on."""
+
+    first = 0
+
+    def __iter__(self) -> Iterator[Any]:
+        batches = itertools.islice(super().__iter__(), self.first, None)
+        return zip(itertools.repeat(self.epoch), batches)
+
+
+class _Epochs(Dataset[Batch]):
+    """The examples of any epoch. To what goes through them once, they are those of the first."""
+
+    def __init__(self, examples: Examples, seed: int) -> None:
+        self.examples, self.seed, self.latest = examples, seed, (0, examples)
+        self.batches, self.step = examples.batches, examples.step
+
+    def __len__(self) -> int:
+        return len(self.examples)
+
+    def __getitem__(self, key: Any) -> Batch:
+        epoch, index = key if isinstance(key, tuple) else (0, key)
+        if epoch != self.latest[0]:
+            self.latest = epoch, self.examples.of_epoch(self.seed, epoch)
+        return self.latest[1][index]
+
+
+class ResumableLoader(DataLoader[Batch]):
+    """Lightning's checkpoints keep its state, so that a fit resumes with its next batch."""
+
+    sampler: _EpochSampler
+    _reached = _resume = (-1, 0)  # an epoch, and how many of its batches were given
+
+    def __iter__(self) -> Iterator[Batch]:  # type: ignore[override]
+        """A generator, so that no worker starts before Lightning has set the sampler's epoch."""
+        epoch = self.sampler.epoch
+        self.sampler.first = self._resume[1] if self._resume[0] == epoch else 0
+        self._resume = (-1, 0)
+        for count, batch in enumerate(super().__iter__(), self.sampler.first + 1):
+            self._reached = epoch, count
+            yield batch
+
+    def state_dict(self) -> dict[str, int]:
+        return {"epoch": self._reached[0], "batches": self._reached[1] % len(self)}
+
+    def load_state_dict(self, state: dict[str, int]) -> None:
+        self._reached = self._resume = state["epoch"], state["batches"]
+
+
 class WindowDataModule(LightningDataModule):
     """
     Args:
         parts: The examples under 'train', 'validation' and 'test'.
         batch_size: Of training batches. None gives every example, in order, as one batch.
-        sfreq: The rate of the windows, for a network that asks for it.
+        sfreq, channels: Of the windows, for a network that asks for them.
+        num_workers: The processes that read batches ahead.
     """
 
     def __init__(
@@ -104,23 +108,30 @@ class WindowDataModule(LightningDataModule):
         seed: int = 0,
         sfreq: float | None = None,
         num_workers: int = 0,
+        channels: Sequence[str] = (),
     ) -> None:
         super().__init__()
         self.parts, self.batch_size, self.seed = parts, batch_size, seed
-        self._sfreq, self.num_workers = sfreq, num_workers
+        self._sfreq, self._channels, self.num_workers = sfreq, list(channels), num_workers
 
     @property
     def sfreq(self) -> float | None:
         return self._sfreq
 
+    @property
+    def channels(self) -> list[str]:
+        return self._channels
+
     def loader(self, part: str) -> DataLoader[Batch]:
-        examples = self.parts[part]
-        order = ShuffledBatchSampler(len(examples), examples.step, None)
-        if part == "train":
-            order = ShuffledBatchSampler(len(examples), self.batch_size or len(examples), self.seed)
+        examples, workers = self.parts[part], self.num_workers
         # With a generator of its own, the loader draws none of the model's random numbers.
-        own = {"generator": torch.Generator(), "num_workers": self.num_workers}
-        return DataLoader(examples, None, sampler=order, collate_fn=tuple, **own)  # type: ignore[arg-type]
+        common: dict[str, Any] = {"generator": torch.Generator(), "collate_fn": tuple}
+        common |= {"num_workers": workers, "persistent_workers": workers > 0}
+        if part != "train":
+            order = ShuffledBatchSampler(len(examples), examples.step, None)
+            return DataLoader(examples, None, sampler=order, **common)
+        order = _EpochSampler(len(examples), self.batch_size or len(examples), self.seed)
+        return ResumableLoader(_Epochs(examples, self.seed), None, sampler=order, **common)
 
     def train_dataloader(self) -> DataLoader[Batch]:
         return self.loader("train")

@@ -16,8 +16,9 @@ from numpy.lib import format as npy
 
 from eegtorch.core.cache import Cache, Lease
 from eegtorch.core.errors import InputError
-from eegtorch.core.storage import atomic
+from eegtorch.core.storage import atomic, cache_folder
 
+NAME = "store"  # of its folder in the cache
 _SMALL = 2**16  # bytes, up to which reading a file is faster than mapping it
 
 
@@ -80,7 +81,11 @@ class DiskStore(Store):
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker relies on the lease of the process that started it."""
-        return vars(self) | {"lease": None}
+        return {"key": self.folder.name}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """On another machine, the cache may lie elsewhere."""
+        self.lease, self.folder = None, cache_folder(NAME) / state["key"]
 
     def has(self, name: str) -> bool:
         try:

@@ -25,9 +25,9 @@ from eegtorch.features.raw import Raw
 from eegtorch.io.events import Event, clip
 from eegtorch.io.remarks import gathered
 from eegtorch.preparation.entries import Entries, SignalEntries, entry_names, failed
-from eegtorch.preparation.loading import Examples
+from eegtorch.preparation.examples import Examples, Pool
 from eegtorch.preparation.rows import Rows, SignalRows
-from eegtorch.preparation.store import DiskStore, Store
+from eegtorch.preparation.store import NAME, DiskStore, Store
 from eegtorch.preparation.survey import Facts, cached_survey, survey, unreadable
 from eegtorch.preparation.windows import PLACE, WindowSpec
 
@@ -66,8 +66,11 @@ class FeatureTable:
         starts, durations = [f.start for f in recordings], [f.duration for f in recordings]
         return Timeline(starts, durations, self.events, window, reach)
 
-    def examples(self, rows: np.ndarray) -> Examples:
-        return Examples(self.values, rows, torch.from_numpy(self.windows.label[rows]))
+    def examples(self, rows: np.ndarray, pool: np.ndarray | None = None) -> Examples:
+        """``pool`` has the ranges of rows from which later epochs draw as many again."""
+        labels, larger = self.windows.label, pool is not None and np.diff(pool).sum() > len(rows)
+        source = Pool(pool, labels) if pool is not None and larger else None
+        return Examples(self.values, rows, torch.from_numpy(labels[rows]), source)
 
     def _span(self, index: int, positions: np.ndarray) -> tuple[bool, bool]:
         """Whether a recording has windows before these, and whether it has some after them."""
@@ -253,7 +256,7 @@ def tabulate(
 
     A trained model's ``preprocessor`` replaces the one that the corpus suggests.
     """
-    entries = _stored(cache := Cache("store"), corpus, window_spec, extractor, preprocessor)
+    entries = _stored(cache := Cache(NAME), corpus, window_spec, extractor, preprocessor)
     if announce:
         announce(entries.survey.overview)
     everything = range(len(corpus.entries))
@@ -280,7 +283,7 @@ def prepare(
 
     Gives how many of those it lacked, and how many they are. It goes past any that fail.
     """
-    cache, rest, failures = Cache("store"), (window_spec, extractor, preprocessor), {}
+    cache, rest, failures = Cache(NAME), (window_spec, extractor, preprocessor), {}
     try:
         entries = _stored(cache, corpus, *rest)
     except (InputError, OSError):

@@ -73,7 +73,7 @@ def train(identity: Identity, folder: RunFolder, once: bool = False) -> dict[str
             if folder.holds(identity):
                 folder.record_failure(identity.overrides, describe(error))
         raise
-    if metrics is None:
+    if metrics is None and plan.split.fold is not None:
         note(f"Fold {plan.split.fold} is done. The job that ends last scores {folder.path}.")
     return metrics
 

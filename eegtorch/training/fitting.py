@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple, cast
 
@@ -12,7 +13,7 @@ from torch import Tensor
 
 from eegtorch.core.errors import InputError, note, warn
 from eegtorch.core.settings import Natural, NonNegative, Settings
-from eegtorch.data.splits import Fold, Sampling
+from eegtorch.data.splits import Fold, Sampling, expand, ranges
 from eegtorch.evaluation.alarms import Trace, choose_threshold
 from eegtorch.evaluation.detection import Detection
 from eegtorch.evaluation.metrics import fit_temperature
@@ -20,7 +21,8 @@ from eegtorch.features.preprocessing import Preprocessor
 from eegtorch.features.scaling import Scaler, Scaling, SignalScaler
 from eegtorch.inference.pipeline import Member, Pipeline
 from eegtorch.models.base import Classifier
-from eegtorch.preparation.loading import Examples, WindowDataModule
+from eegtorch.preparation.examples import Examples
+from eegtorch.preparation.loading import WindowDataModule
 from eegtorch.preparation.table import FeatureTable
 from eegtorch.training.adapting import can_start_from, warm_start
 from eegtorch.training.ensembles import Average, Folds
@@ -140,11 +142,12 @@ class FoldFitter:
         recipe, fold = self.recipe, self.fold
         rng, labels = np.random.default_rng(recipe.seed), self.table.windows.label
         both = recipe.sampling.thin(rng, np.union1d(fold.train, fold.validation), labels)
+        pools = fold.unthinned and (ranges(np.union1d(*map(expand, fold.unthinned))),)
         best = np.median([np.nanargmin(_losses(history)) for history in trial.histories])
         return replace(
             self,
             recipe=replace(recipe, false_alarms_per_day=None),
-            fold=replace(fold, train=both, validation=fold.validation[:0]),
+            fold=replace(fold, train=both, validation=fold.validation[:0], unthinned=pools),
             epochs=int(best) + 1 if recipe.make_model().patience else None,
         )
 
@@ -159,26 +162,40 @@ class FoldFitter:
             pipeline = pipeline.rebuilt(detection=detection).eval()
         return pipeline
 
-    def _held_out(self) -> list[np.ndarray]:
-        """Masks of the training rows. Subjects stay together, where there are several."""
-        windows = self.table.windows[self.fold.train]
+    def _groups(self) -> np.ndarray:
+        """For each recording: its subject if the training rows have several, else itself."""
         subjects = np.unique(self.table.corpus.subjects, return_inverse=True)[1]
-        groups = subjects[windows.recording]
+        several = np.ptp(subjects[self.table.windows.recording[self.fold.train]])
+        return subjects if several else np.arange(len(subjects))
+
+    def _held_out(self) -> list[np.ndarray]:
+        """Masks of the training rows."""
+        windows, rows = self.table.windows, self.fold.train
         rng = np.random.default_rng([self.recipe.seed, self.number, 4])
-        groups = groups if np.ptp(groups) else windows.recording
-        return self.recipe.ensemble.held_out(rng, groups, windows.label)
+        groups = self._groups()[windows.recording[rows]]
+        return self.recipe.ensemble.held_out(rng, groups, windows.label[rows])
+
+    def _pool(self, sample: np.ndarray, held: np.ndarray | None) -> np.ndarray | None:
+        """What a member's later epochs draw from. One with a sample of its own keeps to that."""
+        rows, recording = self.fold.train, self.table.windows.recording
+        if not (self.fold.unthinned and np.array_equal(sample, np.arange(len(rows)))):
+            return None
+        if held is None:
+            return self.fold.unthinned[0]
+        groups, pool = self._groups(), expand(self.fold.unthinned[0])
+        return ranges(pool[~np.isin(groups, groups[recording[rows[held]]])[recording[pool]]])
 
     def fits(self) -> list[Fit]:
         """One for each member."""
         recipe, table, rows = self.recipe, self.table, self.fold.train
         rng = np.random.default_rng([recipe.seed, self.number, 3])
         samples, scaler = recipe.ensemble.samples(rng, table.windows[rows]), self._fit_scaler()
-        for i, held in enumerate(self._held_out()):
-            samples[i] = samples[i][~held[samples[i]]]
-        return [
-            self._fit(i, len(samples), rows[sample], scaler, int(rng.integers(2**63)))
-            for i, sample in enumerate(samples)
-        ]
+        fits = []
+        for i, (sample, held) in enumerate(zip_longest(samples, self._held_out())):
+            own = rows[sample if held is None else sample[~held[sample]]]
+            examples = table.examples(own, self._pool(sample, held))
+            fits.append(self._fit(i, len(samples), examples, scaler, int(rng.integers(2**63))))
+        return fits
 
     def assemble(self, members: list[tuple[Member, History] | str]) -> Fitted | Diverged:
         """From each member and its curves, or the reason that it failed."""
@@ -217,7 +234,7 @@ class FoldFitter:
         )
 
     def _fit(
-        self, index: int, count: int, rows: np.ndarray, scaler: Scaler | SignalScaler, seed: int
+        self, index: int, count: int, train: Examples, scaler: Scaler | SignalScaler, seed: int
     ) -> Fit:
         table, model, start = self.table, self.recipe.make_model(), self.recipe.start
         extractor = copy.deepcopy(table.extractor) if table.extractor.learnable else None
@@ -225,12 +242,16 @@ class FoldFitter:
             trained = cast(Member, start.members[index % len(start.members)])
             extractor = extractor and copy.deepcopy(trained.extractor or extractor).requires_grad_()
             if self.recipe.can_warm_start(table.corpus.classes):
-                model = warm_start(model, trained.network, len(rows))
+                model = warm_start(model, trained.network, len(train))
         model.features, model.scaling, model.scaler = extractor, None, scaler
-        parts = {"train": table.examples(rows), "validation": table.examples(self.fold.validation)}
+        if model.batch_size is None:  # its rule compares one epoch's loss with the next
+            train = replace(train, pool=None)
+        parts = {"train": train, "validation": table.examples(self.fold.validation)}
+        workers = self.runner.compute.workers(streams=not isinstance(table.values, np.ndarray))
+        facts = (table.preprocessor.sfreq, workers, table.preprocessor.channels)
         return Fit(
             model,
-            WindowDataModule(parts, model.batch_size, seed, table.preprocessor.sfreq),
+            WindowDataModule(parts, model.batch_size, seed, *facts),
             epochs=self.epochs or self.runner.compute.max_epochs or model.epochs,
             seed=seed,
             name=f"fold {self.number}" + f", member {index}" * (count > 1),

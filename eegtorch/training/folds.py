@@ -30,7 +30,7 @@ def make_folds(
         parts = [rows[usable[rows]] for rows in (train, originals[fold.validation])]
         _require_classes(table, parts[0], f"The training part of fold {len(folds)}", every_class)
         train, validation = (sampling.thin(rng, rows, windows.label) for rows in parts)
-        unthinned = tuple(map(ranges, parts)) if len(train) < len(parts[0]) else ()
+        unthinned = () if sampling.limit else tuple(map(ranges, parts))
         folds.append(Fold(train, validation, originals[fold.test], fold.until, unthinned))
     if split.fold is not None and split.fold >= len(folds):
         raise InputError(f"split.fold={split.fold}, but the folds are 0 to {len(folds) - 1}.")

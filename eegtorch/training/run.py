@@ -109,15 +109,27 @@ def _evaluate(
 def run(
     plan: Plan, identity: Identity, folder: RunFolder, announce: Announce
 ) -> dict[str, Any] | None:
-    """Returns the content of ``metrics.json``, or None while other jobs owe their folds."""
+    """Returns the content of ``metrics.json``, or None while other jobs owe their folds.
+
+    Over several machines, only the first process returns it.
+    """
     typed = plan.options.init
     plan = started(same_version(plan, identity, folder), identity.overrides)
     corpus, compute, recipe, init = plan.load(), plan.runner.compute, plan.recipe, plan.options.init
+    if (nodes := compute.nodes) and nodes.ranks.rank:
+        if nodes.receive():  # the run is not finished
+            what = (corpus, plan.window_spec, plan.extractor, "cpu", None, recipe.preprocessor)
+            _leased = tabulate(*what)  # a share of the work, or all of it for a cache of its own
+            plan.runner.follow(nodes)
+        return None
     if typed and init:
         digest = file_digest(checkpoint.locate(init))
         identity = replace(identity, sources=identity.sources | {typed: digest})
     folder.claim(identity, corpus.digest, plan.options.overwrite)
-    if folder.finished:
+    finished = folder.finished
+    if nodes:
+        nodes.send(not finished)
+    if finished:
         note(f"Already finished: {folder.path} (overwrite=true trains it again).")
         return folder.read("metrics.json")
     announce([f"Device: {compute.chosen}"])
@@ -138,6 +150,8 @@ def run(
     )
     try:
         _fit_folds(plan, table, folds, folder)
+        if nodes:
+            nodes.send(None)
         with folder.lock("run"), lightning_environment(compute.threads):
             models = (folder.fold(k, len(folds)) / "model.ckpt" for k in range(len(folds)))
             if not folder.finished and all(model.exists() for model in models):

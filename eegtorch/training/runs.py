@@ -36,6 +36,7 @@ _NEUTRAL = (
     "split.fold",
     "trainer.checkpoint_seconds",
     "trainer.first_gpu",
+    "trainer.num_workers",
     "data.download",
     "figures",
     "trust",
@@ -56,6 +57,7 @@ _ADDED = {
     "data.columns": None,
     "data.subject_from": None,
     "trainer.max_epochs": None,
+    "trainer.num_nodes": 1,
     "trainer.fast_dev_run": False,
 }
 

@@ -17,6 +17,8 @@ from eegtorch.models.base import Classifier
 from eegtorch.training.loggers import TensorBoard, replay
 from eegtorch.training.trainer.fit import MIN_DELTA, epoch_seed, has_finite_weights, seed_generators
 
+_DDP_STEPS = 16  # between two votes on a checkpoint, for which every process must wait
+
 
 class Seeding(Callback):
     """Seeds the network's start, and each epoch by its number."""
@@ -104,28 +106,69 @@ class RestoreBestWeights(EarlyStopping):
 class Resuming(Checkpoint):
     """Writes a checkpoint at most every ``seconds``, and gives the logger the earlier epochs.
 
-    ``ModelCheckpoint`` saves by the clock only inside an epoch, from where a resumed run differs.
+    ``ModelCheckpoint`` keeps neither the random generators nor the sums behind an epoch's scores,
+    so a fit that resumed from it within an epoch would differ.
     """
 
     def __init__(self, path: Path, seconds: float) -> None:
         self.path, self.seconds = path, seconds
+        self.within_epoch: list[Any] = []  # what each process needs to go on
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"within_epoch": self.within_epoch} if self.within_epoch else {}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.within_epoch = state_dict["within_epoch"]
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         self.due = time.monotonic() + self.seconds
         if trainer.logger and trainer.is_global_zero:
             batches = int(trainer.num_training_batches)
             replay(trainer.logger, cast(Classifier, module).history, batches)
+        if self.within_epoch:
+            generators, scores = self.within_epoch[trainer.global_rank]
+            for generator, state in zip(_generators(module.device), generators, strict=False):
+                generator.set_rng_state(state)
+            cast(Classifier, module).unfinished_scores, self.within_epoch = scores, []
+
+    def _is_due(self, trainer: Trainer) -> bool:
+        return trainer.strategy.reduce_boolean_decision(time.monotonic() >= self.due, all=False)
+
+    def _save(self, trainer: Trainer) -> None:
+        began = time.monotonic()
+        if isinstance(trainer.logger, TensorBoard):
+            trainer.logger.experiment.flush()
+        trainer.save_checkpoint(self.path, weights_only=False)
+        now = time.monotonic()
+        self.due = now + (self.seconds and max(self.seconds, 10 * (now - began)))
+
+    def on_train_batch_end(
+        self, trainer: Trainer, module: LightningModule, outputs: Any, batch: Any, batch_idx: int
+    ) -> None:
+        done, shared = batch_idx + 1, trainer.world_size > 1
+        every = trainer.accumulate_grad_batches * (_DDP_STEPS if shared and self.seconds else 1)
+        ends = trainer.should_stop or trainer.global_step == trainer.max_steps
+        if done % every or ends or done == trainer.num_training_batches:
+            return
+        if cast(Classifier, module).needs_all or not self._is_due(trainer):
+            return
+        generators = [generator.get_rng_state() for generator in _generators(module.device)]
+        own = generators, cast(Classifier, module).unfinished_scores
+        self.within_epoch = [own] * trainer.world_size
+        if shared:
+            torch.distributed.all_gather_object(self.within_epoch, own)
+        self._save(trainer)
+        self.within_epoch = []
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         last = trainer.should_stop or trainer.current_epoch + 1 == trainer.max_epochs
-        due = trainer.strategy.reduce_boolean_decision(time.monotonic() >= self.due, all=False)
-        if due and not last:  # a run that resumed from its last epoch would go on past it
-            began = time.monotonic()
-            if isinstance(trainer.logger, TensorBoard):
-                trainer.logger.experiment.flush()
-            trainer.save_checkpoint(self.path, weights_only=False)
-            now = time.monotonic()
-            self.due = now + (self.seconds and max(self.seconds, 10 * (now - began)))
+        if self._is_due(trainer) and not last:  # a fit resumed from its last epoch would go past it
+            self._save(trainer)
+
+
+def _generators(device: torch.device) -> list[Any]:
+    """The modules of torch that hold the random state of the CPU and of this device."""
+    return [torch, getattr(torch, device.type)] if device.type in ("cuda", "mps") else [torch]
 
 
 class LearntFilters(Callback):

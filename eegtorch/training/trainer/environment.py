@@ -50,7 +50,7 @@ class InheritEnvironment(Callback):
 
 
 @contextmanager
-def lightning_environment(threads: int) -> Iterator[None]:
+def lightning_environment(threads: int, rank: int = 0) -> Iterator[None]:
     """Fix the thread count and the warnings for a while, and leave the caller's as they were."""
     before, levels = torch.get_num_threads(), [logging.getLogger(n).level for n in _LIBRARIES]
     exact = torch.are_deterministic_algorithms_enabled()
@@ -60,7 +60,7 @@ def lightning_environment(threads: int) -> Iterator[None]:
     method = multiprocessing.get_start_method(allow_none=True)
     foreign = None if method in ("fork", "spawn", "forkserver") else method
     # Lightning takes SLURM's task number for the rank, though such tasks are separate runs.
-    rank, rank_zero_only.rank = rank_zero_only.rank, 0
+    usual, rank_zero_only.rank = rank_zero_only.rank, rank
     try:
         if foreign:
             multiprocessing.set_start_method("spawn", force=True)
@@ -68,7 +68,7 @@ def lightning_environment(threads: int) -> Iterator[None]:
             _settle(threads)
             yield
     finally:
-        rank_zero_only.rank = rank
+        rank_zero_only.rank = usual
         if foreign:
             multiprocessing.set_start_method(foreign, force=True)
         torch.set_num_threads(before)

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,9 +21,10 @@ from eegtorch.inference.checkpoint import read_tensors, write_tensors
 from eegtorch.models.base import Classifier
 from eegtorch.models.hooks import AVERAGING, SetUpModelFirst
 from eegtorch.training.trainer import callbacks
-from eegtorch.training.trainer.environment import InheritEnvironment
+from eegtorch.training.trainer.environment import InheritEnvironment, lightning_environment
 from eegtorch.training.trainer.fit import Fit
 from eegtorch.training.trainer.group import Group
+from eegtorch.training.trainer.nodes import Nodes
 from eegtorch.training.trainer.settings import TrainerSettings
 
 GROUP_BYTES, GROUP_FITS = 2**28, 128  # the most that one group holds
@@ -36,7 +38,6 @@ _QUIET: dict[str, Any] = {
 _NOT_HERE = {
     "logger": "Choose one with logger=NAME.",
     "callbacks": "Add one with +callbacks.NAME._target_=CLASS.",
-    "num_nodes": "A job runs on one machine. Spread seeds or folds with -m cluster=slurm.",
 }
 
 
@@ -55,8 +56,8 @@ class _AtomicIO(CheckpointIO):
         Path(path).unlink(missing_ok=True)
 
 
-def _trainer(plugins: Sequence[Any] = (), **arguments: Any) -> Trainer:
-    ours: list[Any] = [_AtomicIO(), LightningEnvironment()]
+def _trainer(nodes: Nodes | None, plugins: Sequence[Any] = (), **arguments: Any) -> Trainer:
+    ours: list[Any] = [_AtomicIO(), nodes or LightningEnvironment()]
     try:
         return Trainer(**_QUIET | arguments, plugins=[*ours, *plugins])
     except (MisconfigurationException, TypeError, ValueError) as error:
@@ -82,6 +83,8 @@ class Runner:
                 raise InputError(f"trainer.{name} cannot be set. {_NOT_HERE[name]}")
             if name not in known:
                 raise unknown("argument of Lightning's Trainer", name, known)
+        if (count := self.compute.local_devices) != self.compute.devices:
+            warn(f"Using {count} device(s) a machine, one for each process that was started.")
         if self.compute.arguments.get("fast_dev_run"):
             warn("trainer.fast_dev_run trains on a batch or a few, so the scores mean nothing.")
         for callback in self.make_callbacks():
@@ -177,9 +180,11 @@ class Runner:
         if model.patience and fit.validates and not any(isinstance(c, AVERAGING) for c in theirs):
             ours.append(callbacks.RestoreBestWeights(model.patience))
         # Anyone's network of signals may have parameters that it does not use.
-        spawn = "ddp_spawn" + "_find_unused_parameters_true" * model.takes_signals
+        ddp = (
+            "ddp" if compute.ranks else "ddp_spawn"
+        ) + "_find_unused_parameters_true" * model.takes_signals
         arguments: dict[str, Any] = {
-            "strategy": spawn if compute.strategy == "ddp" else "auto",
+            "strategy": ddp if compute.strategy == "ddp" else "auto",
             "precision": compute.precision if model.distributable else 32,
             "callbacks": [*first, *theirs],
             "logger": fit.logger or False,
@@ -189,12 +194,25 @@ class Runner:
         shown = {"checkpointing": Checkpoint, "progress_bar": ProgressBar}
         for name, kind in (shown | {"model_summary": ModelSummary}).items():
             arguments[f"enable_{name}"] = any(isinstance(callback, kind) for callback in theirs)
+        job = (model, ours, fit.checkpoint, arguments | dict(compute.arguments), fit.data)
+        if compute.nodes:
+            compute.nodes.send((*job, bool(fit.checkpoint and fit.checkpoint.exists())))
         try:
-            self._run(model, ours, fit.checkpoint, arguments | dict(compute.arguments), fit.data)
+            self._run(*job)
         except callbacks.Diverged as error:
             fit.diverged(error.epoch)
         if not (model.history or fit.failure):
             raise InputError("The trainer's settings let no epoch run, so nothing was trained.")
+
+    def follow(self, nodes: Nodes) -> None:
+        """Take part in each fit that the first process sends, until it has no more."""
+        with lightning_environment(self.compute.threads, nodes.ranks.rank):
+            while job := nodes.receive():
+                model, ours, checkpoint, *rest, resumes = job
+                if resumes and not checkpoint.exists():
+                    raise InputError(f"To resume, every machine must see {checkpoint.absolute()}.")
+                with suppress(callbacks.Diverged):
+                    self._run(model, ours, checkpoint, *rest)
 
     def _run(
         self,
@@ -204,9 +222,9 @@ class Runner:
         arguments: dict[str, Any],
         data: Any = None,
     ) -> None:
-        chosen = self.compute.chosen
-        devices = chosen.indices or self.compute.devices
-        trainer: Any = _trainer(accelerator=chosen.kind, devices=devices, **arguments)
+        compute, chosen = self.compute, self.compute.chosen
+        where = {"devices": chosen.indices or compute.local_devices, "num_nodes": compute.num_nodes}
+        trainer: Any = _trainer(compute.nodes, accelerator=chosen.kind, **where, **arguments)
         if checkpoint:
             ours = [*ours, callbacks.Resuming(checkpoint, self.compute.checkpoint_seconds)]
         trainer.callbacks += ours  # last, so that a checkpoint for resuming has the others' state

@@ -36,8 +36,10 @@ class _Batches(NamedTuple):
 class _Examples:
     """The scaled features of several fits, end to end on the device."""
 
-    def __init__(self, fits: Sequence[Fit], part: str, device: torch.device) -> None:
-        pairs = [fit.data.parts[part][:] for fit in fits]
+    def __init__(
+        self, fits: Sequence[Fit], part: str, device: torch.device, epoch: int = 0
+    ) -> None:
+        pairs = [fit.data.parts[part].of_epoch(fit.data.seed, epoch)[:] for fit in fits]
         scaled = (fit.model.encode(x.to(device)) for fit, (x, _) in zip(fits, pairs, strict=True))
         self.x, self.y = torch.cat(list(scaled)), torch.cat([y for _, y in pairs]).to(device)
         self.counts = [len(y) for _, y in pairs]
@@ -182,6 +184,8 @@ class Stack:
         if getattr(self.model.network, "dropout", 0):
             for i in active:
                 self.generators[i].manual_seed(epoch_seed(self.fits[i].seed, epoch))
+        if epoch and any(self.fits[i].data.parts["train"].pool for i in active):
+            self.train = _Examples(self.fits, "train", self.weights.device, epoch)
         self.model.network.train()
         steps, latest = [], {}
         for batches in self._batches(active, epoch):
