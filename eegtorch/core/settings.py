@@ -101,15 +101,23 @@ def _check(owner: str, name: str, value: Any, hint: Any) -> Any:
         raise InputError(f"{owner}: {name} must be {_wanted(hint)}; got {value!r}.") from None
 
 
+@functools.lru_cache(maxsize=512)
+def _hints(function: Any) -> dict[str, Any]:
+    return get_type_hints(function, include_extras=True)
+
+
+_signature = functools.lru_cache(maxsize=512)(inspect.signature)
+
+
 def check_call(function: Callable[..., Any], args: Any, kwargs: Any) -> inspect.BoundArguments:
     """Bind a call's arguments, defaults included, and check each against its annotation."""
     owner = function.__qualname__.removesuffix(".__init__")
     try:
-        call = inspect.signature(function).bind(*args, **kwargs)
+        call = _signature(function).bind(*args, **kwargs)
     except TypeError as error:
         raise InputError(f"{owner} {error}.") from None
     call.apply_defaults()
-    hints = get_type_hints(function, include_extras=True)
+    hints = _hints(function)
     for name in call.arguments.keys() & hints.keys():
         call.arguments[name] = _check(owner, name, call.arguments[name], hints[name])
     return call
@@ -131,6 +139,6 @@ class Settings:
     """Base of the dataclasses whose fields are checked."""
 
     def __post_init__(self) -> None:
-        for name, hint in get_type_hints(type(self), include_extras=True).items():
+        for name, hint in _hints(type(self)).items():
             value = _check(type(self).__name__, name, getattr(self, name), hint)
             object.__setattr__(self, name, value)

@@ -23,7 +23,7 @@ def mean_of_defined(values: np.ndarray) -> np.ndarray:
 
 def _tally(shape: Sequence[int], *indices: np.ndarray) -> np.ndarray:
     flat = np.ravel_multi_index(indices, shape)
-    return np.bincount(flat, minlength=int(np.prod(shape))).reshape(shape)
+    return np.bincount(flat.ravel(), minlength=int(np.prod(shape))).reshape(shape)
 
 
 def _recall(confusion: np.ndarray) -> np.ndarray:
@@ -80,8 +80,8 @@ def intervals(labels: np.ndarray, p: np.ndarray, groups: np.ndarray) -> dict[str
     """95% bootstrap intervals of the scores, drawing whole ``groups``."""
     names, groups = np.unique(groups, return_inverse=True)
     count, classes, rng = len(names), p.shape[1], np.random.default_rng(0)
-    draws = [rng.integers(count, size=count) for _ in range(RESAMPLES)]
-    weights = np.array([np.bincount(draw, minlength=count) for draw in draws], np.float64)
+    draws = rng.integers(count, size=(RESAMPLES, count))
+    weights = _tally((RESAMPLES, count), np.arange(RESAMPLES)[:, None], draws).astype(np.float64)
 
     def resampled(shape: tuple[int, int], *indices: np.ndarray) -> np.ndarray:
         return np.tensordot(weights, _tally((count, *shape), groups, *indices), 1)

@@ -239,7 +239,7 @@ class Classifier(Logged):
         if counted:
             self.update_metrics(stage, loss.detach(), (log_p.argmax(1) == y).sum(), len(y))
         if stage == "train":
-            self.latest_inputs = x.detach()
+            vars(self)["latest_inputs"] = x.detach()
         return loss
 
     def diagnostics(self) -> dict[str, float]:
@@ -299,8 +299,11 @@ class Iterative(Classifier):
             if not self.converged:
                 self.iterate(x, y)
                 self.iteration += 1
-            step = math.ceil(len(y) / _CURVE_EXAMPLES)
-            self.score("train", x[::step], y[::step])
+            self.score_training(x, y)
+
+    def score_training(self, x: Tensor, y: Tensor) -> None:
+        step = math.ceil(len(y) / _CURVE_EXAMPLES)
+        self.score("train", x[::step], y[::step])
 
     def training_step(self, batch: Any, batch_idx: int = 0) -> Tensor:
         if self._step_pending:

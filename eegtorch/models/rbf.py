@@ -5,7 +5,7 @@ from typing import Any
 
 import torch
 from torch import Tensor
-from torch.nn.functional import one_hot, pad
+from torch.nn.functional import one_hot
 
 from eegtorch.core.precision import narrowed, widened
 from eegtorch.core.settings import Count, Positive
@@ -21,6 +21,41 @@ LEAST_SQUARES_SHARPNESS = 6.0  # outputs fitted to 0 and 1 become probabilities 
 def radius(x: Tensor) -> float:
     """The root mean square distance of the examples from their mean."""
     return math.sqrt(float(x.var(0).sum())) or 1.0
+
+
+class _Basis:
+    """Gram–Schmidt on the bias and the chosen ``responses`` (candidates, examples)."""
+
+    def __init__(self, responses: Tensor, targets: Tensor) -> None:
+        self.responses, self.targets, self.residual = responses, targets, targets
+        self.lengths = self.novel = torch.linalg.vector_norm(responses, dim=1).square()
+        self.correlations = responses @ targets  # with the residual
+        self.vectors = self.design = responses[:0]
+        self._extend(torch.ones_like(responses[0]))
+
+    def _extend(self, response: Tensor) -> None:
+        q = response
+        for _ in range(2):  # the second pass removes what rounding left of the others
+            q = q - (self.vectors @ q) @ self.vectors
+        q = q / q.norm()
+        along, explained = self.responses @ q, q @ self.residual
+        self.vectors = torch.cat([self.vectors, q[None]])
+        self.design = torch.cat([self.design, response[None]])
+        self.novel = self.novel - along.square()
+        self.correlations = self.correlations - along.outer(explained)
+        self.residual = self.residual - q.outer(explained)
+
+    def add(self, candidate: int) -> None:
+        self._extend(self.responses[candidate])
+
+    def error_reductions(self) -> Tensor:
+        # A candidate that the chosen ones nearly span would need weights too large for float32.
+        spanned = self.novel <= 1e-6 * self.lengths
+        return (self.correlations.square().sum(1) / self.novel).masked_fill(spanned, 0)
+
+    def weights(self) -> Tensor:
+        triangle = self.vectors @ self.design.T
+        return torch.linalg.solve_triangular(triangle, self.vectors @ self.targets, upper=True)
 
 
 class OrthogonalLeastSquares(Iterative):
@@ -59,35 +94,24 @@ class OrthogonalLeastSquares(Iterative):
         pool, chosen = self.state["pool"].to(x), self.state["chosen"]
         if not self.cache:
             variance = widened((2 * network.log_spread[0]).exp())
-            distances = squared_distances(widened(x), widened(pool))
-            self.cache["responses"] = distances.div_(-variance).exp_()
-        responses, targets = self.cache["responses"], widened(one_hot(y, len(network.bias)))
-
-        def design(centres: int) -> Tensor:
-            return pad(responses[:, chosen[:centres]], (1, 0), value=1.0)  # with the bias
-
-        basis = torch.linalg.qr(design(count)).Q
-        residual = targets - basis @ (basis.T @ targets)
-        lengths = torch.linalg.vector_norm(responses, dim=0).square()
-        novel = lengths - (basis.T @ responses).square().sum(0)  # what orthogonalising leaves
-        reduction = (residual.T @ responses).square().sum(0) / novel
-        # A candidate that the chosen ones nearly span would need weights too large for float32.
-        reduction = reduction.masked_fill(novel <= 1e-6 * lengths, 0)
+            responses = squared_distances(widened(pool), widened(x)).div_(-variance).exp_()
+            self.cache["basis"] = _Basis(responses, widened(one_hot(y, len(network.bias))))
+            for candidate in chosen[:count].tolist():
+                self.cache["basis"].add(candidate)
+        basis = self.cache["basis"]
+        reduction = basis.error_reductions()
         if reduction.max() > 1e-9:
-            chosen[count] = int(reduction.argmax())
+            chosen[count] = candidate = int(reduction.argmax())
+            basis.add(candidate)
             count += 1
-            self.converged = count == len(chosen)
-        else:
-            self.converged = True
-        solution = torch.linalg.pinv(design(count)) @ targets
+        self.converged = count in (self.iteration, len(chosen))
+        solution = narrowed(basis.weights(), x)
         network.centres[:count] = pool[chosen[:count]]
-        network.bias[:], network.weight[:count] = (
-            narrowed(solution[0], x),
-            narrowed(solution[1:], x),
-        )
-        self.record(
-            {"ols/squared_error": float((design(count) @ solution - targets).square().mean())}
-        )
+        network.bias[:], network.weight[:count] = solution[0], solution[1:]
+        self.record({"ols/squared_error": float(basis.residual.square().mean())})
+
+    def working_memory(self, examples: int) -> int:
+        return 8 * examples * (min(self.candidates, examples) + 2 * self.epochs)
 
     def finish(self) -> KernelNetwork:
         return self.network.pruned()

@@ -40,8 +40,9 @@ def adatron_pass(
         change = min(max(alpha[i] + step * (1 - d[i] * f[i]), 0.0), c) - alpha[i]
         if change != 0:
             alpha[i] += change
+            row, weight = kernel[i], change * d[i]
             for j in range(len(f)):
-                f[j] += change * d[i] * (kernel[i, j] + 1)  # the 1 is the bias's share (eq. 6)
+                f[j] += weight * (row[j] + 1.0)  # the 1 is the bias's share (eq. 6)
             largest = max(largest, abs(change))
     return largest
 
@@ -87,9 +88,10 @@ class KernelAdatron(Iterative):
         """The examples are the network's centres, whose order a resumed loader need not have."""
         network, centres = self.network, self.network.centres
         if not self.cache:
-            self.cache["kernel"] = kernel = torch.empty(len(centres), len(centres))
-            for rows, out in zip(centres.split(1024), kernel.split(1024), strict=True):
-                out.copy_(network.kernels(rows))
+            x = (centres - centres.mean(0)).cpu() / network.log_spread[0].exp().cpu()
+            lengths = x.square().sum(1)  # in place, since this matrix is most of the memory
+            kernel = torch.addmm(-lengths, x, x.T, alpha=2).sub_(lengths[:, None])
+            self.cache["kernel"] = kernel.clamp_(-60, 0).exp_()
         signs, alpha, outputs = (self.state[name] for name in ("signs", "alpha", "outputs"))
         machines = list(zip(signs.numpy(), alpha.numpy(), outputs.numpy(), strict=False))
         for _ in range(self.passes):
@@ -98,14 +100,31 @@ class KernelAdatron(Iterative):
             if change < self.tolerance:
                 self.converged = True
                 break
-        network.weight.copy_(narrowed((alpha * signs).T, x))
-        network.bias.copy_(narrowed((alpha * signs).sum(1), x))
+        network.weight.copy_(narrowed((alpha * signs).T, centres))
+        network.bias.copy_(narrowed((alpha * signs).sum(1), centres))
         self.record(
             {
                 "support_vectors/count": int(alpha.gt(0).any(0).sum()),
                 "adatron/largest_change": change,
             }
         )
+
+    def score_training(self, x: Tensor, y: Tensor) -> None:
+        """From the outputs that the rule keeps, which spares a pass through every kernel."""
+        signs, outputs = self.state["signs"], self.state["outputs"]
+        outputs = torch.cat([outputs, -outputs]) if len(outputs) == 1 else outputs
+        log_p = (self.network.sharpness * outputs).log_softmax(0)
+        right = (log_p.max(0).indices == signs.max(0).indices).sum()
+        self.update_metrics("train", -log_p[signs > 0].mean(), right, signs.shape[1])
+
+    def example_losses(self, x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
+        used = self.network.weight.ne(0).any(1).nonzero()[:, 0]  # the support vectors
+        fewer = {k: v[used] for k, v in self.network.named_parameters() if k != "bias"}
+        log_p = torch.func.functional_call(self.network, fewer, x)
+        return -log_p.gather(1, y[:, None])[:, 0], log_p
+
+    def working_memory(self, examples: int) -> int:
+        return 4 * examples**2
 
     def _sweep(
         self, kernel: np.ndarray, d: np.ndarray, alpha: np.ndarray, f: np.ndarray, order: np.ndarray

@@ -15,7 +15,7 @@ from eegtorch.training.runs import key_of
 def _prepare(overrides: Sequence[str], part: int, parts: int, quiet: bool = False) -> str:
     from eegtorch.config.build import make_plan
     from eegtorch.preparation.table import prepare
-    from eegtorch.training.starting import started
+    from eegtorch.training.finetuning import started
 
     plan = started(make_plan(resolve(overrides)), overrides)
     announce = None if quiet else lambda lines: note("\n".join(lines))

@@ -115,6 +115,7 @@ def test_a_whole_run(imitation, train, settings):
 
 
 @pytest.mark.parametrize("imitation", ["mps"], indirect=True)
+@pytest.mark.filterwarnings("ignore:.*bare windows")
 def test_stored_models_predict_with_no_float64(imitation):
     x = torch.tensor(np.load(STORED / "v1/windows.npy")).to(DEVICE)
     for path in STORED.glob("v1/*.ckpt"):

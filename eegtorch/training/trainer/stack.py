@@ -1,14 +1,15 @@
 """Networks of one shape as the rows of one matrix, so that one step trains them all."""
 
 import functools
+from collections import defaultdict
 from collections.abc import Sequence
-from itertools import zip_longest
-from typing import Any, NamedTuple, cast
+from itertools import accumulate, pairwise
+from typing import NamedTuple, cast
 
 import numpy as np
 import torch
-from torch import Tensor, nn
-from torch.func import functional_call, vmap
+from torch import Tensor
+from torch.func import vmap
 from torch.nn.utils import parameters_to_vector
 
 from eegtorch.models.gradient import GradientClassifier, decayed_weights
@@ -24,13 +25,16 @@ def padded_size(fit: Fit) -> int:
 
 
 class _Batches(NamedTuple):
-    """One batch for each of some ``fits``. The other fields' first axis follows those."""
+    """Batches of one length. ``fits`` says whose each is, and ``sizes`` how much is real."""
 
     fits: list[int]
+    sizes: list[int]
     x: Tensor
     y: Tensor
-    real: Tensor  # False where a batch is filled up
-    sizes: list[int]
+    shares: Tensor  # each example's in the mean loss of its batch
+
+    def part(self, start: int, stop: int) -> "_Batches":
+        return _Batches(*(field[start:stop] for field in self))  # type: ignore[arg-type]
 
 
 class _Examples:
@@ -46,29 +50,22 @@ class _Examples:
         self.starts = np.cumsum([0, *self.counts])
         self._whole: _Batches | None = None
 
-    def take(self, rows: dict[int, np.ndarray], size: int) -> _Batches:
-        index = np.zeros((len(rows), size), np.int64)
-        for line, own in zip(index, rows.values(), strict=True):
-            line[: len(own)] = own
-        sizes = [len(own) for own in rows.values()]
-        real = torch.from_numpy(np.arange(size) < np.array(sizes)[:, None]).to(self.x.device)
-        flat = torch.from_numpy(index + self.starts[list(rows), None]).flatten().to(self.x.device)
+    def take(self, batches: list[tuple[int, np.ndarray]], size: int) -> _Batches:
+        """From pairs of a fit and some of its rows."""
+        fits, sizes = [i for i, _ in batches], np.array([len(rows) for _, rows in batches])
+        real = np.arange(size) < sizes[:, None]
+        index = np.zeros(real.shape, np.int64)
+        index[real] = np.concatenate([rows for _, rows in batches])
+        flat = torch.from_numpy(index + self.starts[fits, None]).flatten().to(self.x.device)
         x, y = (t.index_select(0, flat).unflatten(0, index.shape) for t in (self.x, self.y))
-        return _Batches(list(rows), x, y, real, sizes)
+        shares = torch.from_numpy((real / sizes[:, None]).astype(np.float32)).to(x.device)
+        return _Batches(fits, sizes.tolist(), x, y, shares)
 
     def whole(self, fits: list[int], size: int | None = None) -> _Batches:
         if self._whole is None or self._whole.fits != fits:
-            rows = {i: np.arange(self.counts[i]) for i in fits}
-            self._whole = self.take(rows, size or max(map(len, rows.values())))
+            batches = [(i, np.arange(self.counts[i])) for i in fits]
+            self._whole = self.take(batches, size or max(self.counts[i] for i in fits))
         return self._whole
-
-
-class _Losses(nn.Module):
-    """Makes ``example_losses`` a forward pass, which ``functional_call`` can give other weights."""
-
-    def __init__(self, model: GradientClassifier) -> None:
-        super().__init__()
-        self.network, self.forward = model.network, model.example_losses  # type: ignore[assignment]
 
 
 class Stack:
@@ -80,9 +77,13 @@ class Stack:
 
     def __init__(self, fits: Sequence[Fit], device: torch.device) -> None:
         self.fits, self.model = fits, cast(GradientClassifier, fits[0].model)
-        self.losses, self.size = _Losses(self.model), padded_size(fits[0])
-        self.shapes = {name: p.shape for name, p in self.losses.named_parameters()}
-        self.sizes = [shape.numel() for shape in self.shapes.values()]
+        self.size, network = padded_size(fits[0]), self.model.network
+        self.places = [
+            (module, name, parameter)
+            for module in network.modules()
+            for name, parameter in module.named_parameters(recurse=False)
+        ]
+        self.sizes = [parameter.numel() for parameter in network.parameters()]
         self.train = _Examples(fits, "train", device)
         self.validation = _Examples(fits, "validation", device)
         self.weights = torch.zeros(len(fits), sum(self.sizes), device=device)
@@ -108,102 +109,99 @@ class Stack:
 
     def _evaluate(self, weights: Tensor, batches: _Batches) -> tuple[Tensor, Tensor]:
         """Each example's loss (fits, batch), and its log-probabilities (fits, batch, classes)."""
-        parts = zip(self.shapes.items(), weights.split(self.sizes, 1), strict=True)
-        named = {name: part.unflatten(1, shape) for (name, shape), part in parts}
-        attributes = vars(self.model.network)
+        network = vars(self.model.network)
 
-        def one(parameters: dict[str, Tensor], x: Tensor, y: Tensor, line: Tensor) -> Any:
-            attributes["apply_dropout"] = functools.partial(self._dropout, batches, line)
-            return functional_call(self.losses, parameters, (x, y), tie_weights=False)
+        def one(x: Tensor, y: Tensor, line: Tensor, *parameters: Tensor) -> tuple[Tensor, Tensor]:
+            self._lend(parameters)
+            network["apply_dropout"] = functools.partial(self._dropout, batches, line)
+            return self.model.example_losses(x, y)
 
+        parts = zip(weights.split(self.sizes, 1), self.places, strict=True)
+        shaped = [part.view(-1, *parameter.shape) for part, (*_, parameter) in parts]
         lines = torch.arange(len(weights), device=weights.device)[:, None]
         try:
-            losses, log_p = vmap(one, randomness="same")(named, batches.x, batches.y, lines)
+            return vmap(one, randomness="same")(batches.x, batches.y, lines, *shaped)
         finally:
-            attributes.pop("apply_dropout", None)
-        return losses * batches.real, log_p
+            self._lend([parameter for *_, parameter in self.places])
+            network.pop("apply_dropout", None)
+
+    def _lend(self, parameters: Sequence[Tensor]) -> None:
+        """As ``torch.func.functional_call`` does, whose checks cost as much as a small step."""
+        for (module, name, _), parameter in zip(self.places, parameters, strict=True):
+            module._parameters[name] = parameter  # type: ignore[assignment]
 
     def _weights_of(self, fits: list[int]) -> Tensor:
         return self.weights.detach() if len(fits) == len(self.fits) else self.weights[fits]
 
     def _step(self, batches: _Batches) -> tuple[Tensor, Tensor]:
         """Returns what ``_evaluate`` gave before the step."""
-        optimizer, seen = self.optimizers["optimizer"], []
-        sizes = batches.real.sum(1)
+        before: list[tuple[Tensor, Tensor]] = []
 
-        def closure() -> Tensor:
+        def closure() -> Tensor | None:
             weights = self._weights_of(batches.fits).requires_grad_()
             losses, log_p = self._evaluate(weights, batches)
-            seen.append((losses.detach(), log_p.detach()))
-            means = losses.sum(1) / sizes
-            (gradients,) = torch.autograd.grad(means.sum(), weights)
-            means, pull = means.detach(), self.decay * weights.detach()
-            for i, gradient in zip(batches.fits, gradients + pull, strict=True):
+            (gradients,) = torch.autograd.grad(losses, weights, batches.shares)
+            losses, weights = losses.detach(), weights.detach()
+            if not before:
+                before.append((losses, log_p.detach()))
+            gradients.addcmul_(self.decay, weights)
+            for i, gradient in zip(batches.fits, gradients.unbind(), strict=True):
                 self.rows[i].grad = gradient
             if not self.model.needs_all:
-                return means
-            every = means.new_zeros(len(self.fits))  # a line search compares each fit's own loss
-            every[batches.fits] = means + (pull * weights.detach()).sum(1) / 2
+                return None
+            penalties = (self.decay * weights.square()).sum(1) / 2
+            every = losses.new_zeros(len(self.fits))  # a line search compares each fit's own loss
+            every[batches.fits] = (losses * batches.shares).sum(1) + penalties
             return every
 
-        optimizer.step(closure)
+        self.optimizers["optimizer"].step(closure)
         for i in batches.fits:
             self.rows[i].grad = None
-        return seen[0]
+        return before[0]
 
-    @staticmethod
-    def _totals(batches: _Batches, losses: Tensor, log_p: Tensor) -> Tensor:
-        """Each example's loss and whether it is right, as (2, fits, batch)."""
-        own = log_p.gather(2, batches.y[..., None])[..., 0]
-        right = (log_p.max(2).indices == batches.y) & own.isfinite() & batches.real
-        return torch.stack([losses, right.to(losses.dtype)])
+    def _count(self, stage: str, batches: _Batches, losses: Tensor, log_p: Tensor) -> None:
+        right = (log_p.max(2).indices == batches.y).to(losses.dtype)
+        values = torch.stack([losses, right]).cpu().numpy()
+        real = np.arange(losses.shape[1]) < np.array(batches.sizes)[:, None]
+        sums = (values * real).sum(2, np.float64)
+        loss, hits, count = (np.bincount(batches.fits, v) for v in (*sums, batches.sizes))
+        for i in np.flatnonzero(count):
+            self.fits[i].model.update_metrics(stage, loss[i] / count[i], hits[i], count[i])
 
-    def _count(self, stage: str, steps: list[tuple[_Batches, Tensor]], counts: list[int]) -> None:
-        sums = np.zeros((2, len(self.fits)))
-        for batches, totals in steps:
-            sums[:, batches.fits] += totals.cpu().numpy().sum(2, np.float64)
-        for i in steps[0][0].fits:
-            loss, right = sums[:, i]
-            self.fits[i].model.update_metrics(stage, loss / counts[i], right, counts[i])
-
-    def _batches(self, active: list[int], epoch: int) -> Any:
+    def _batches(self, active: list[int], epoch: int) -> tuple[_Batches, list[int]]:
+        """An epoch's batches, step by step, and how many fits take part in each step."""
         if all(self.fits[i].batches == 1 for i in active):
-            yield self.train.whole(active, self.size)
-            return
-        samplers = []
+            return self.train.whole(active, self.size), [len(active)]
+        steps = defaultdict(list)
         for i in active:
             data, count = self.fits[i].data, self.train.counts[i]
-            samplers.append(ShuffledBatchSampler(count, data.batch_size or count, data.seed))
-            samplers[-1].set_epoch(epoch)
-        for step in zip_longest(*samplers):
-            rows = {i: own for i, own in zip(active, step, strict=True) if own is not None}
-            yield self.train.take(rows, self.size)
+            sampler = ShuffledBatchSampler(count, data.batch_size or count, data.seed)
+            sampler.set_epoch(epoch)
+            for step, rows in enumerate(sampler):
+                steps[step].append((i, rows))
+        batches = self.train.take([batch for step in steps.values() for batch in step], self.size)
+        return batches, [len(step) for step in steps.values()]
 
     def run_epoch(self, active: list[int], epoch: int) -> None:
         """Train and validate those fits, and give their models the new weights and scores."""
-        if getattr(self.model.network, "dropout", 0):
+        if getattr(network := self.model.network, "dropout", 0):
             for i in active:
                 self.generators[i].manual_seed(epoch_seed(self.fits[i].seed, epoch))
         if epoch and any(self.fits[i].data.parts["train"].pool for i in active):
             self.train = _Examples(self.fits, "train", self.weights.device, epoch)
-        self.model.network.train()
-        steps, latest = [], {}
-        for batches in self._batches(active, epoch):
-            steps.append((batches, self._totals(batches, *self._step(batches))))
-            latest.update({i: (batches, line) for line, i in enumerate(batches.fits)})
+        network.train()
+        batches, counts = self._batches(active, epoch)
+        found = [self._step(batches.part(*ends)) for ends in pairwise(accumulate([0, *counts]))]
+        self._count("train", batches, *map(torch.cat, zip(*found, strict=True)))
         if scheduler := self.optimizers.get("lr_scheduler"):
             scheduler.step()
-        self._count("train", steps, self.train.counts)
-        self.model.network.eval()
+        network.eval()
         with torch.no_grad():
             if validated := [i for i in active if self.validation.counts[i]]:
-                batches = self.validation.whole(validated)
-                found = self._evaluate(self._weights_of(validated), batches)
-                self._count(
-                    "val", [(batches, self._totals(batches, *found))], self.validation.counts
-                )
-            for i, (batches, line) in latest.items():
+                unseen = self.validation.whole(validated)
+                self._count("val", unseen, *self._evaluate(self._weights_of(validated), unseen))
+            for i, last in {i: line for line, i in enumerate(batches.fits)}.items():
                 model, parts = self.fits[i].model, self.rows[i].split(self.sizes)
-                model.latest_inputs = batches.x[line, : batches.sizes[line]]
+                vars(model)["latest_inputs"] = batches.x[last, : batches.sizes[last]]
                 for parameter, part in zip(model.network.parameters(), parts, strict=True):
                     parameter.copy_(part.view_as(parameter))
