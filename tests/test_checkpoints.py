@@ -16,11 +16,14 @@ from eegtorch.config.groups import options
 STORED = Path(__file__).parent / "stored"
 
 
+@pytest.mark.filterwarnings("ignore:.*on bare windows")
 @pytest.mark.parametrize("path", sorted(STORED.glob("v*/*.ckpt")), ids=lambda path: path.stem)
 def test_a_stored_checkpoint_gives_its_stored_probabilities(path):
     x = torch.tensor(np.load(path.parent / "windows.npy"))
     expected = json.loads(path.with_suffix(".json").read_text())["probabilities"]
-    np.testing.assert_allclose(eegtorch.load(path)(x), expected, atol=1e-3)
+    model = eegtorch.load(path)
+    np.testing.assert_allclose(model(x), expected, atol=1e-3)
+    np.testing.assert_allclose(model.scan(x)[:, 0], expected, atol=1e-3)
 
 
 def test_every_model_has_a_stored_checkpoint():
