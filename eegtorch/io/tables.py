@@ -197,15 +197,24 @@ def _records(lines: list[str], index: int) -> Iterator[tuple[int, str]]:
 
 
 def rows_under(
-    lines: list[str], header: tuple[int, str | None, list[str]], source: object
+    lines: list[str],
+    header: tuple[int, str | None, list[str]],
+    source: object,
+    open_ended: bool = False,
 ) -> dict[int, list[str]]:
-    """The cells of each row by its line number, as many as there are titles."""
+    """The cells of each row by its line number, as many as there are titles.
+
+    ``open_ended`` says that the last is free text, in which the separator needs no quotes.
+    """
     index, delimiter, titles = header
     rows = {}
     for line_number, line in _records(lines, index + 1):
         cells = split(line, delimiter)
         if is_comment(line) or cells == titles or not any(cell.strip("-=:` ") for cell in cells):
             continue
+        if open_ended and not any(cell.isdecimal() for cell in cells[len(titles) - 1 :][:1]):
+            rest = filter(None, cells[len(titles) - 1 :])
+            cells[len(titles) - 1 :] = [f"{delimiter or ''} ".join(rest)]
         if any(cells[len(titles) :]):
             raise InputError(
                 f"{source}, line {line_number}: {len(cells)} cells under {len(titles)} columns. "

@@ -148,7 +148,7 @@ def test_what_is_left_out_or_guessed_is_said(line):
 
 ASKED = """
 start A: start A,end A,start B,end B / 40,70,42,75
-'onset': start,onset,end / 40,45,70
+'onset': start,onset,end / 35,40,70
 onset_1: onset_1,end_1,onset_2,end_2 / 40,70,42,75
 'start': start,end,start,end / 40,70,42,75
 'duration': start,end,duration / 40,70,120

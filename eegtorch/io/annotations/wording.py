@@ -52,10 +52,11 @@ _STATUS = re.compile(
     r"|(?:en|dis)abled|(?:dis)?armed|(?:de)?activated|\w*erkennung|\w*detektion|\w*uberwachung)\b"
 )
 _CIRCUMSTANCE = re.compile(r"\b(?:during|while|by|despite|with|(?:on|in|at)(?= \w))\b.*")
-_WITHDRAWN = re.compile(rf"\| (?:{_DISMISSED})$")
+_WITHDRAWN = re.compile(rf"\| (?:{_DISMISSED}|non ?epileptic|psychogenic|pnes)$")
 _SHORTHAND = {"r/o": "rule out", "w/o": "without", "n't": " not", "=0": " no"}
 _DOUBT = re.compile(
     r"\?|\b(poss\w*|probabl\w*|suspect\w*|maybe|unclear|questionable|verdacht)\b|detected"
+    r"|arti?e?fact\W*$"
 )
 _SIDE = "eeg|electrographic(?:al)?|electrical|clinical|clin"
 _EDGE_ALONE = re.compile(

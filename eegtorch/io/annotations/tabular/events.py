@@ -17,7 +17,7 @@ from eegtorch.io.annotations.tabular import given, values
 from eegtorch.io.annotations.tabular.owners import Key, Matcher, find_owners, keys_of
 from eegtorch.io.annotations.tabular.spans import Span, find_times
 from eegtorch.io.annotations.tabular.table import Column, Table
-from eegtorch.io.annotations.tabular.texts import SEIZURE, find_texts
+from eegtorch.io.annotations.tabular.texts import SEIZURE, Texts, find_texts
 from eegtorch.io.recording import ReadOptions
 from eegtorch.io.remarks import remark
 
@@ -46,7 +46,7 @@ class EventTable:
         self.times = find_times(table)
         self.owners = find_owners(table, matcher)
         keys = keys_of(self.owners)
-        self.texts = find_texts(table, keys, options.seizure_words, self.times.has_extent)
+        self.texts = self._texts(keys)
         self.parts: dict[Key, list[int]] = defaultdict(list)
         for row in table.rows:
             self.parts[keys.get(row, ())].append(row)
@@ -55,6 +55,23 @@ class EventTable:
         columns = [column for span in self.times.spans for column in span.roles.values()]
         numbers = (value for column in columns for value in column.values if ":" not in value)
         self.mark = tables.decimal_mark(numbers, table.source, options.decimal)
+
+    def _texts(self, keys: dict[int, Key]) -> dict[Span, Texts]:
+        """With several seizures in a row, a column such as 'Seizure 2 type' is about one."""
+        spans, free, found = self.times.spans, self.table.free(), {}
+        numbers = {span.onset.time.number for span in spans}
+        for span in spans:
+            others = numbers - {span.onset.time.number}
+            for column in (own := [c for c in free if c.time.number not in others - {""}]):
+                column.role = ""
+            table = replace(
+                self.table, columns=[c for c in self.table.columns if c in own or c not in free]
+            )
+            if len(spans) > 1:
+                table.rows = [row for row in table.rows if span.onset.cells[row]]
+            texts = find_texts(table, keys, self.options.seizure_words, self.times.has_extent)
+            found[span] = dict.fromkeys(self.table.rows, SEIZURE) | texts
+        return found
 
     def _cell(self, column: Column | None, row: int) -> Cell:
         """In the unit and the time zone of its title, or else of its row, or else of the table."""
@@ -115,14 +132,14 @@ class EventTable:
 
     def _is_timed(self, span: Span, row: int) -> bool:
         """A row with no times at all, and no type, only lists a recording that has no seizure."""
-        text, cells = self.texts[row], [column.cells[row] for column in span.roles.values()]
+        text, cells = self.texts[span][row], [column.cells[row] for column in span.roles.values()]
         if wording.edge(text) is None and not wording.names_seizure(
             text, self.options.seizure_words
         ):
             return False
         is_blank = all(not cell or wording.is_denial(cell) for cell in cells)
         is_blank |= bool(self.owners) and len(cells) > 1 and set(map(values.number, cells)) == {0}
-        return not is_blank or (text != SEIZURE and span is self.times.spans[0])
+        return not is_blank or (text != SEIZURE and len(self.times.spans) == 1)
 
     def _spans(self, span: Span, rows: list[int], converter: Converter) -> dict[int, Mark]:
         onsets = {row: self._cell(span.onset, row) for row in rows if self._is_timed(span, row)}
@@ -148,14 +165,14 @@ class EventTable:
                         end=span.end,
                     )
                 length = length if ends[row].text and stated.unit > 1 else duration
-            marks[row] = Mark(start, length, self.texts[row], onset.place)
+            marks[row] = Mark(start, length, self.texts[span][row], onset.place)
         return marks
 
     def _step(self, rows: list[int], converter: Converter) -> float | None:
         """The time between rows, where each labels the stretch up to the next."""
         if self.times.has_extent or len(rows) < _FEWEST_STEPS:
             return None
-        texts = {self.texts[row] for row in rows}
+        texts = {self.texts[self.times.spans[0]][row] for row in rows}
         if any(wording.edge(t) or wording.role(t) in ("start", "end") for t in texts):
             return None
         cells = [self._cell(self.onsets, row) for row in rows[:200]]
@@ -181,7 +198,8 @@ class EventTable:
                     **self.times.spans[0].roles,
                 )
         marks = [mark for found in spans for mark in found.values()]
-        others = [Mark(0, 0, self.texts[row]) for row in rows if row not in spans[0]]
+        pairs = zip(self.texts.values(), spans, strict=True)
+        others = [Mark(0, 0, texts[r]) for texts, found in pairs for r in rows if r not in found]
         words = self.options.seizure_words
         others = [mark for mark in others if not wording.names_seizure(mark.text, words)]
         return (marks if step is None else _runs(marks, step)) + others

@@ -2,19 +2,20 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from eegtorch.core.errors import InputError, listing
 from eegtorch.io import clock, tables
-from eegtorch.io.annotations.tabular import values
+from eegtorch.io.annotations.tabular import titles, values
 from eegtorch.io.annotations.tabular.table import Column, Table
 from eegtorch.io.annotations.tabular.titles import SCOPES
 from eegtorch.io.remarks import remark
 
 _EXTENTS = ("duration", "end")
+_OF_A_SEIZURE = ("onset", "offset")  # a recording only has a start and an end
 
 
-@dataclass
+@dataclass(eq=False)
 class Span:
     """The columns of one seizure in a row."""
 
@@ -43,7 +44,7 @@ class TimeColumns:
 
 def _rank(column: Column) -> int:
     """'EEG start' may well be the recording's, unlike 'EEG onset'."""
-    is_vague = column.time.scope == "eeg" and not re.search("(?i)onset|offset", column.title)
+    is_vague = column.time.scope == "eeg" and column.time.word not in _OF_A_SEIZURE
     return 2 * SCOPES.index(column.time.scope) + 3 * is_vague
 
 
@@ -65,15 +66,17 @@ def _in_seconds(column: Column, row: int) -> float | None:
 def _repeats(column: Column, other: Column) -> bool:
     """Whether two columns can be the same times, in two forms."""
     if _form(column) != _form(other) and max(_form(column), _form(other)) > 1:
-        return True
+        return (column.time.word in _OF_A_SEIZURE) == (other.time.word in _OF_A_SEIZURE)
     pairs = [(_in_seconds(column, row), _in_seconds(other, row)) for row in column.cells]
-    slack = 0.06 * max(column.time.unit or 1, other.time.unit or 1)
+    slack = 0.06 * min(max(column.time.unit or 1, other.time.unit or 1), 60)
     return all(b is None or (a is not None and abs(a - b) <= slack) for a, b in pairs)
 
 
 def _best(table: Table, role: str, columns: list[Column], beside: dict[str, Column]) -> Column:
     """``beside`` are the other columns of the span, for the question."""
-    first, *others = sorted(columns, key=lambda c: (not c.values, _rank(c), _form(c)))
+    first, *others = sorted(
+        columns, key=lambda c: (not c.values, _rank(c), c.time.word not in _OF_A_SEIZURE, _form(c))
+    )
     for other in others:
         if _rank(other) == _rank(first) and not _repeats(first, other):
             doubt = f"either of the columns {first} and {other} could be the {role}. Say which"
@@ -109,6 +112,22 @@ def _timed(table: Table) -> list[Column]:
     labels = timed[1 if len(table.rows) > 9 else 2 :]
     timed = [column for column in timed if not (column.is_flag and column in labels)]
     return timed[1:] if len(timed) > 2 and timed[0].counts_rows else timed
+
+
+def _set_apart(found: dict[str, list[Column]]) -> None:
+    """Beside a bare 'onset', a bare 'start' that comes well before is the recording's."""
+    bare = [
+        column for role in ("onset", *_EXTENTS) for column in found[role] if not column.time.scope
+    ]
+    onset = next((column for column in bare if column.time.word == "onset"), None)
+    starts = [c for c in bare if onset and c.time.role == "onset" and c.time.word != "onset"]
+    if onset and starts and all(_encloses(start, onset) for start in starts):
+        ends = [
+            column for column in bare if column.time.role == "end" and column.time.word != "offset"
+        ]
+        has_own = any(c.time.role in _EXTENTS and c not in ends for c in bare)
+        for column in starts + ends * has_own:
+            column.time = replace(column.time, scope="recording")
 
 
 def _by_values(table: Table) -> dict[str, Column]:
@@ -157,7 +176,10 @@ def _numbered(table: Table, found: dict[str, list[Column]]) -> list[Span]:
     numbers = {column.time.number for column in found["onset"] if _rank(column) == best}
     spans = []
     for number in sorted(numbers) if len(numbers) > 1 else ():
-        own = {role: [c for c in found[role] if c.time.number == number] for role in found}
+        own = {
+            role: [c for c in found[role] if c.time.number == number]
+            for role in ("onset", *_EXTENTS)
+        }
         spans.append(_span(table, _best(table, "onset", own["onset"], {}), own))
     return spans
 
@@ -178,10 +200,15 @@ def _explain_others(table: Table, times: TimeColumns, found: dict[str, list[Colu
     framing = {"recording"}
     for column in (column for column in found["onset"] if not column.role):
         scope = column.time.scope
-        is_vague = scope in ("", "eeg", "segment") and not re.search("(?i)onset", column.title)
+        is_vague = scope in ("", "eeg", "segment") and column.time.word != "onset"
         is_outer = is_vague and _rank(column) > _rank(span.onset) and _encloses(column, span.onset)
         if scope == "recording" or is_outer:
-            column.role, times.start = "the recording's start", times.start or column
+            column.role = "the recording's start"
+            if (
+                span.onset.mostly(clock.read)
+                or titles.time_title(column.title).scope == "recording"
+            ):
+                times.start = times.start or column
             framing.add(scope)
     for role in ("onset", *_EXTENTS):
         own = span.roles.get(role)
@@ -226,7 +253,11 @@ def _choose(table: Table, found: dict[str, list[Column]]) -> list[Span]:
         return [_guess(table)]
     if not named and (spans := _numbered(table, found)):
         return spans
-    beside = {role: found[role][0] for role in _EXTENTS if found[role]}
+    beside = {
+        role: min(found[role], key=lambda c: (_rank(c), c.time.word != "offset", _form(c)))
+        for role in _EXTENTS
+        if found[role]
+    }
     onset = named.get("onset") or _best(table, "onset", onsets, dict(list(beside.items())[-1:]))
     if named.keys() - {"onset"}:
         return [Span(**named | {"onset": onset})]
@@ -237,6 +268,8 @@ def _choose(table: Table, found: dict[str, list[Column]]) -> list[Span]:
 
 def find_times(table: Table) -> TimeColumns:
     found = _candidates(table)
+    if "onset" not in table.given:
+        _set_apart(found)
     times = TimeColumns(_choose(table, found))
     for span in times.spans:
         _check_units(table, span)

@@ -13,6 +13,7 @@ from eegtorch.io.annotations.tabular.given import Question
 from eegtorch.io.remarks import remark
 
 _SHEET = 10**7  # a row's key is its line, and this much more for each sheet before its own
+_STAMP = re.compile(r"^\[([\d:.]+)\]")  # as in a log
 _SZCORE = {"onset", "duration", "eventType", "recordingDuration"}
 _SZCORE_EXTRAS = {"confidence", "channels", "dateTime"}
 
@@ -152,7 +153,8 @@ def find_header(lines: list[str], named: Mapping[str, str]) -> Header | None:
         return header
 
     def fits(cells: list[str]) -> bool:
-        return titles.fit(cells) and not _has_time(cells)
+        has_time = _has_time(cells) or re.search(r"(^|[ ,;\t\[])\d+:\d\d|[,;\t]\d", " ".join(cells))
+        return titles.fit(cells) and not has_time
 
     found, head = None, lines[:100]
     while header := tables.find_header(head, fits):
@@ -195,7 +197,9 @@ def _rows(lines: list[str], header: Header, source: object) -> tuple[list[str], 
     """The titles, with any row of units joined to them, and the rows."""
     if not header[2]:
         return _untitled(lines, header, source)
-    names, rows = header[2], tables.rows_under(lines, header, source)
+    names, is_prose = header[2], titles.topic(header[2][-1]) == "note" and len(header[2]) < 4
+    is_prose &= not {"duration", "end"} & {titles.time_title(name).role for name in names}
+    rows = tables.rows_under(lines, header, source, open_ended=is_prose)
     units = [cell.strip("()[]") for cell in next(iter(rows.values()), [])]
     if any(units) and all(not unit or clock.unit_seconds(unit) is not None for unit in units):
         names = [f"{t} ({unit})" if unit else t for t, unit in zip(names, units, strict=True)]
@@ -205,6 +209,7 @@ def _rows(lines: list[str], header: Header, source: object) -> tuple[list[str], 
 
 def parse(sheets: Mapping[str, list[str]], source: Path, named: Mapping[str, str]) -> Table:
     """Sheets with the same titles are joined, with their names in a last column, 'sheet'."""
+    sheets = {name: [_STAMP.sub(r"\1", t) for t in lines] for name, lines in sheets.items()}
     headers = {name: h for name, lines in sheets.items() if (h := find_header(lines, named))}
     headers = headers or {name: h for name, lines in sheets.items() if (h := by_shape(lines))}
     if not headers:

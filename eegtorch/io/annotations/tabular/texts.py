@@ -15,6 +15,7 @@ from eegtorch.io.annotations.tabular.table import Column, Table
 from eegtorch.io.remarks import remark
 
 SEIZURE, NO_SEIZURE = "sz", "bckg"
+_THE_WORD = re.compile(r"(?i)seizure|seiz|sz|ictal")
 Texts = dict[int, str]  # by row
 Words = Sequence[str] | None
 
@@ -25,21 +26,31 @@ def _examples(column: Column) -> str:
 
 def _numbers_seizures(column: Column, keys: dict[int, Key]) -> bool:
     """1, 2, 3 under 'Seizure', which may start again for each recording."""
-    numbers = [(keys.get(row), values.number(cell)) for row, cell in column.cells.items()]
-    named = all(re.fullmatch(r"(?i)(#|s|sz|seizure)? ?0*[1-9]\d*", v) for v in column.values)
-    is_unique = len({(keys.get(row), cell) for row, cell in column.cells.items()}) == len(numbers)
-    return named and is_unique and all(column.cells.values())
+    if not all(
+        re.fullmatch(r"(?i)(#|s|sz|seizure)? ?0*[1-9]\d*", c) for c in column.cells.values()
+    ):
+        return False
+    is_unique = len({(keys.get(row), c) for row, c in column.cells.items()}) == len(column.cells)
+    is_code = column.values == ["2", "1"]  # for no and yes
+    return is_unique and not is_code
+
+
+def _answer(column: Column, cell: str) -> bool | None:
+    """Beside ticks, a cross says no."""
+    is_crossed = cell.lower() == "x" and any(value[0] in "✓✔☑√✅" for value in column.values)
+    return False if is_crossed else values.answer(cell)
 
 
 def _answers(table: Table, column: Column, words: Words) -> Texts:
     """A column that says of each row whether it is a seizure."""
-    has_tick = any(value in "✓✔☑√✅" for value in column.values)
+    if not column.values and table.rows:
+        remark(table.source, f"the column {column} is empty, so no row is a seizure.")
 
     def text(row: int, cell: str) -> str:
         if wording.role(cell, words) or wording.edge(cell):
             return cell if wording.role(cell, words) else f"{SEIZURE} {cell}"
-        if (said := values.answer(cell)) is not None:
-            return SEIZURE if said and not (has_tick and cell.lower() == "x") else NO_SEIZURE
+        if (said := _answer(column, cell)) is not None:
+            return SEIZURE if said else NO_SEIZURE
         if values.is_kind(cell) or values.accepts(cell):
             return SEIZURE
         if not cell or words or values.rejects(cell) or values.is_other_event(cell):
@@ -74,9 +85,7 @@ def _holds_types(column: Column, words: Words, has_extent: bool) -> bool:
         return True
     if not has_extent:  # a list of notes
         return _names_any(column, words) or any(map(wording.edge, column.values))
-    if wording.names_seizure(column.title) or (
-        column.topic in ("detail", "review") and column.title
-    ):
+    if wording.names_seizure(column.title) or (column.topic == "detail" and column.title):
         return False
     if any(map(values.is_other_event, column.values)):
         return _names_any(column, words) or (column.topic is None and all(column.cells.values()))
@@ -108,12 +117,16 @@ def _from_types(table: Table, typed: list[Column], words: Words) -> Texts:
         is_code = column.is_flag and tables.column_key(column.title) != "value"
         return _names_any(column, words) or (is_code and any(map(_is_yes, column.values)))
 
-    first, *others = sorted(typed, key=lambda column: (not tells(column), not column.values))
+    def says_seizure(column: Column) -> bool:
+        """In so many words, unlike a column of their kinds."""
+        return not _is_prose(column) and any(map(_THE_WORD.fullmatch, column.values))
+
+    first, *others = sorted(typed, key=lambda c: (not says_seizure(c), not tells(c), not c.values))
     first.role = "type"
     is_worded = _names_any(first, words)
     texts = dict(first.cells if is_worded else _coded(table, first, words, not others))
     for column in others:
-        is_rival = not _is_prose(column) and any(wording.is_bare(v, words) for v in column.values)
+        is_rival = says_seizure(column)
         for row, cell in column.cells.items():
             counts, names = (wording.names_seizure(text, words) for text in (texts[row], cell))
             if not texts[row] or (wording.edge(cell) and cell != texts[row]):
@@ -161,10 +174,9 @@ def _types(table: Table, keys: dict[int, Key], words: Words, has_extent: bool) -
     if "type" in table.given:
         return None
     flag = _flag(table, keys, words)
-    order = {key: position for position, key in enumerate(titles.TYPES)}
     typed = [column for column in table.free() if titles.is_type(column.title)]
-    typed = [c for c in typed if c.is_flag or not _numbers_seizures(c, keys) or c.title != "Event"]
-    typed.sort(key=lambda column: (_is_prose(column), order[tables.column_key(column.title)]))
+    typed = [c for c in typed if c.title.lower() != "event" or not _numbers_seizures(c, keys)]
+    typed.sort(key=lambda column: (_is_prose(column), titles.type_rank(column.title)))
     if flag is not None:
         edges = [column for column in table.free() if any(map(wording.edge, column.values))]
         for column in (c for c in (*typed, *edges) if not has_extent):
@@ -187,13 +199,17 @@ def _verdicts(table: Table, column: Column, rows: list[int]) -> dict[int, bool |
             remark(table.source, f"the column {column} has no {wanted!r}, but {_examples(column)}.")
         return {row: column.cells[row].casefold() == wanted for row in rows}
     is_inverse = column.topic == "drop"
-    is_answer = is_inverse or column.topic == "keep" or column.role == "keep"
-    is_verdict = is_answer or column.topic == "review"
-    has_tick = any(value in "✓✔☑√✅" for value in column.values)
+    is_plain = column.topic == "keep" and not titles.is_feature(column.title)  # 'video confirmed'
+    is_answer = is_inverse or is_plain or column.role == "keep"
+    is_verdict = is_answer or column.topic in ("keep", "review")
 
     def stays(cell: str) -> bool | None:
-        if (said := values.answer(cell)) is not None and is_answer:
-            return (said and not (has_tick and cell.lower() == "x")) != is_inverse
+        if (said := _answer(column, cell)) is not None and is_answer:
+            return said != is_inverse
+        if is_inverse and not values.accepts(cell):  # a reason, or a date
+            return None if values.is_other_event(column.title) else False
+        if is_answer and re.search(r"(?i)\b(by|on|at|date)\b", titles.plain(column.title)):
+            return True
         if values.rejects(cell) and (is_verdict or column.topic not in ("detail", "aside")):
             return False
         if is_verdict:
@@ -202,7 +218,7 @@ def _verdicts(table: Table, column: Column, rows: list[int]) -> dict[int, bool |
 
     said = {value: stays(value) for value in column.values}
     # Where a column only ever says yes, as with crosses, an empty cell says no.
-    is_ticked = is_answer and not is_inverse and set(said.values()) == {True}
+    is_ticked = is_answer and not is_inverse and set(said.values()) == {True} and column.is_flag
     is_open = is_answer and not is_inverse and True in said.values()
     said[""] = False if is_ticked else None if is_open else True
     return {row: said[column.cells[row]] for row in rows}
@@ -227,7 +243,7 @@ def _withdrawn(table: Table, rows: list[int]) -> set[int]:
         if doubtful:
             cells = counted(Counter(column.cells[row] for row in doubtful), 4)
             staying = (column.cells[row] for row, stays in verdicts.items() if stays)
-            value = next(filter(None, staying), "VALUE")
+            value = next(staying, "VALUE")
             remark(
                 table.source,
                 f"counted {table.places(doubtful)}, though the column {column} has {cells}. To "
@@ -244,11 +260,11 @@ def _is_harmless(column: Column, cells: set[str], is_about_seizures: bool) -> bo
     if not any(cells) or (column.counts_rows and not (column.is_flag and column.title)):
         return True
     if column.is_flag:
-        return len(cells) < 2 or bool(column.title and column.topic)
+        return all(map(_is_yes, cells)) or titles.is_feature(column.title)
     if column.topic == "note":  # where some rows say 'seizure', the others may be none
         says = {wording.names_seizure(cell) for cell in cells if cell}
         return is_about_seizures or len(says) < 2
-    if column.topic in ("detail", "file", "subject") and column.title:
+    if column.topic in ("rater", "detail", "file", "subject") and column.title:
         return True
     if column.time.role or wording.names_seizure(column.title) or titles.is_type(column.title):
         return True

@@ -48,7 +48,9 @@ TYPES = (
     *("eventname", "eventlabel", "hed", "labels", "classification", "kind", "target"),
 )
 _ID = r"( ?(name|path|id|no|nr|num|number|code|key|uid))*"
-Topic = Literal["file", "subject", "session", "keep", "drop", "review", "note", "detail", "aside"]
+Topic = Literal[
+    "file", "subject", "session", "drop", "keep", "review", "note", "rater", "detail", "aside"
+]
 _TOPICS: dict[Topic, str] = {
     "file": rf"((i?eeg|edf|data|source) ?)?(file|f ?name|path|edf|rec|record(ing)?|study|exam|datei"
     rf"|fichier|archivo|aufnahme|accession){_ID}|i?eeg ?(name|id|no|nr|num|number|code)",
@@ -59,26 +61,35 @@ _TOPICS: dict[Topic, str] = {
     r"|omit\w*|withdrawn|dismissed|duplicate|false \w+|fp|pnes|non ?epileptic|psychogenic"
     r"|not (a )?(seizure|confirmed|valid)|unconfirmed|verworfen)\b.*|(is )?(arti?e?fact|bad)",
     "keep": r".*\b(confirm\w*|verified|valid(ated)?|accept\w*|approved?|include[d]?|keep|bestatigt"
-    r"|true positive)\b.*|(is )?(use|usable|real|true|correct|ok|epileptic|tp|genuine)( seizure)?",
+    r"|true positive|agrees?|agreed)\b.*"
+    r"|(is )?(use|usable|real|true|correct|ok|epileptic|tp|genuine)( seizure)?",
     "review": r".*\b(review(ed)?|status|verdict|decision|validation|verification|check(ed)?"
-    r"|adjudicat\w+|consensus|agree\w*|assessment|judge?ment|outcome|result|qc|opinion)\b.*",
+    r"|adjudicat\w+|consensus|agreement|assessment|judge?ment|outcome|result|qc|opinion)\b.*",
     "note": r".*\b(comments?|notes?|remarks?|title|message|observations?|details?|findings?"
     r"|kommentar|bemerkung(en)?|notiz|commentaires?|comentarios?|descri\w+|beschreibung|text)\b.*",
+    "rater": r".*\b(reviewer|annotator|reader|rater|scorer|author|user|by)\b.*",
     # What only a seizure has, or says nothing of what a row is.
-    "detail": r"|unnamed.*|.*\b(index|idx|row|no|nr|num|number|count|channels?|chan|ch|electrodes?"
+    "detail": r"unnamed.*|.*\b(index|idx|row|no|nr|num|number|count|channels?|chan|ch|electrodes?"
     r"|leads?|montage|confidence|probability|prob|samples?|units?|side|hemisphere|lateral\w*|lobe"
     r"|locali[sz]\w+|location|region|focus|origin|zone|semiology|aura|aware\w*|spread|motor"
-    r"|generali[sz]\w+|vigilance|reviewer|annotator|reader|rater|author|user|by|sfreq|fs|rate"
+    r"|generali[sz]\w+|vigilance|sfreq|fs|rate"
     r"|amplitude|frequency|freq|hz)\b.*",
     "aside": r".*\b(age|sex|gender|sleep|asleep|awake|stage|state|video|medications?|drugs?|site"
     r"|hospital|ward|colou?r|pattern|rhythm|morphology|symptoms?|trigger|position|diagnosis"
     r"|clinical|created|modified|date|day|time)\b.*",
 }
+# A yes or no under one of these tells of a seizure, and not whether it is one.
+_FEATURES = re.compile(
+    r"\b(a?sleep|a?wake|night|nocturnal|aura|aware\w*|conscious\w*|responsive|spread|motor|focal"
+    r"|generali[sz]\w+|bilateral|left|right|convulsive|(sub)?clinical|medications?|drugs?|video"
+    r"|male|female|sex|gender|side|lobe|run|session)\b"
+)
 
 
 @dataclass(frozen=True)
 class TimeTitle:
     role: str = ""  # onset, duration, end, or time for one that does not say which
+    word: str = ""  # the one that says so
     scope: str = ""
     number: str = ""  # the 2 of 'seizure 2 start'
     unit: float | None = None
@@ -121,6 +132,7 @@ def time_title(title: str) -> TimeTitle:
     hint = re.search(r"(?i)(elapsed)|clock|of day|uhrzeit", title)
     return TimeTitle(
         role,
+        own,
         "eeg seizure" if scopes == {"eeg", "seizure"} else scope,
         number,
         next(iter(units), None),
@@ -137,15 +149,30 @@ def topic(title: str) -> Topic | None:
     return next((name for name, pattern in _TOPICS.items() if re.fullmatch(pattern, words)), None)
 
 
+def type_rank(title: str) -> int | None:
+    """Its place among the usual titles of a column of types."""
+    key = tables.column_key(title).rstrip("0123456789")
+    return TYPES.index(key) if key in TYPES else None
+
+
 def is_type(title: str) -> bool:
-    return tables.column_key(title) in TYPES
+    return type_rank(title) is not None
+
+
+def is_feature(title: str) -> bool:
+    return bool(_FEATURES.search(plain(title)))
 
 
 def is_seizure(title: str) -> bool:
     """True for 'isSeizure' and 'Seizure (Y/N)'; false for 'Seizure no' and 'seizure spread'."""
     words = plain(re.sub(r"(?<=\w)\s*[(\[].*", "", title))
-    fillers = r"^(is|has|was)|\b(label|flag|present|event|activity|a|y(es)? ?no?|0 1|1 0)\b"
-    return "#" not in title and wording.is_bare(re.sub(fillers, "", words))
+    fillers = (
+        r"^(is|has|was)|\b(label|flag|present|event|activity|eeg|electrographic|epileptic|a"
+        r"|y(es)? ?no?|0 1|1 0)\b"
+    )
+    return not re.search(r"#|\d", re.sub(r"[(\[].*|[01]\W?[01]", "", title)) and wording.is_bare(
+        re.sub(fillers, "", words)
+    )
 
 
 def fit(titles: list[str]) -> bool:
@@ -154,7 +181,9 @@ def fit(titles: list[str]) -> bool:
         return False
     times = [time_title(title) for title in titles]
     roles = [time.role for time in times if time.scope not in ("other", "aside")]
-    has_text = any(is_type(t) or is_seizure(t) or topic(t) == "note" for t in titles)
+    has_text = any(
+        is_type(t) or is_seizure(t) or topic(t) == "note" or plain(t) == "name" for t in titles
+    )
     if "onset" in roles or "time" in roles:
         return has_text or "duration" in roles or "end" in roles
     return "duration" in roles and "offset" in map(tables.column_key, titles)

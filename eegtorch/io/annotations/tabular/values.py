@@ -29,9 +29,12 @@ _REJECTIONS = (
 )
 _REJECTED = re.compile(
     rf"((this|it|is|was|actually|only|just|an?|reviewer|later) )*({_REJECTIONS})"
-    r"( (event|only|after all|(by|on|after|at|as|of) .*))?"
+    r"( (event|only|after all|(by|as|of) .*|(on|after|at) (\w+ )?review))?"
 )
-_SUSPECT = re.compile(rf"\b({_REJECTIONS}|unlikely|unconfirmed|doubtful|uncertain|unsure)\b")
+_SUSPECT = re.compile(
+    rf"\b({_REJECTIONS}|unlikely|unconfirmed|doubt\w*|uncertain|unsure|disagree\w*|overrul\w+"
+    r"|mimic\w*|functional|not (sure|convinc\w+)|(no|not|non|never)( \w+){0,3} (seizures?|sz))\b"
+)
 _OTHER_EVENTS = re.compile(
     r"(\w+ )?(arti?e?facts?|blinks?|eyes? \w+|spikes?|sharp waves?|ieds?|photic( \w+)?|hv|chewing"
     r"|hyperventilation|arousals?|impedance( \w+)?|calibration|background|bckg|baseline|normal"
@@ -39,8 +42,8 @@ _OTHER_EVENTS = re.compile(
 )
 _KIND = re.compile(
     r"(?:(?:simple|complex) )?(?:(?:focal|generali[sz]ed|(?:sub|electro)?clinical"
-    r"|electrographic|absence|a?tonic|(?:myo)?clonic|partial|fas|fa|fia)(?: |$)"
-    r"(?:(?:aware(?:ness)?|impaired|without|non|motor|onset) ?)*)+"
+    r"|electrographic|absence|hypermotor|hyperkinetic|a?tonic|(?:myo)?clonic|partial|fas|fa|fia)"
+    r"(?: |$)(?:(?:aware(?:ness)?|impaired|without|non|motor|onset) ?)*)+"
 )
 
 
@@ -60,13 +63,15 @@ def number(cell: str) -> float | None:
 
 def answer(cell: str) -> bool | None:
     """True for yes and false for no, however they are spelt."""
-    word = cell.lower().rstrip(".!")
+    word = re.sub(r" *\(.+|, .+| - .+", "", cell.lower()).rstrip(".!")  # 'yes (focal)'
     return True if _YES.fullmatch(word) else False if _NO.fullmatch(word) else None
 
 
 def rejects(cell: str) -> bool:
     """True for 'rejected' and 'Chewing, not a seizure'; false for 'artefact hides the onset'."""
-    return any(_REJECTED.fullmatch(part.strip()) for part in wording.plain_words(cell).split("|"))
+    parts = [part.strip() for part in wording.plain_words(cell).strip(" |").split("|")]
+    parts = [part for part in parts if len(parts) == 1 or not part.startswith("art")]
+    return any(map(_REJECTED.fullmatch, parts))
 
 
 def accepts(cell: str) -> bool:
