@@ -18,18 +18,25 @@ from eegtorch.training.folds import make_folds
 
 
 class DataModule(WindowDataModule):
-    """Windows (batch, channels, time) in µV and their labels, split as the train command does.
+    """Any choice of ``data=`` as a LightningDataModule, split as the train command splits it.
 
-    The windows are cut once, into the cache on disk, and read from there in batches.
+    A batch is windows (batch, channels, time) in µV, and their labels (batch,). The windows are cut
+    once, into the cache on disk, and read from there.
 
     Args:
-        name: A choice of ``data=``.
-        overrides: Any others of the command, such as 'preprocess.highpass=1' or 'split=cv10'.
-        fold: Which one, where the split has several.
+        name: A choice of ``data=``, such as 'bonn_AE' or 'manifest'.
+        overrides: Other arguments of the command, such as 'preprocess.highpass=1' or 'split=cv10'.
+        batch_size: The windows in a batch. None is all of them.
+        num_workers: The number of processes that read batches ahead.
+        fold: Which fold to give, counted from 0, where the split has several.
         settings: Keys of ``data.``, such as ``path`` and ``window``; also ``seed`` and ``split``.
 
     Example:
-        data = eegtorch.DataModule("manifest", path="my_eeg/all.csv", window="4s", seed=1)
+        >>> import eegtorch
+        >>> data = eegtorch.DataModule("simulated", recordings=8, window="2s", batch_size=16)
+        >>> windows, labels = next(iter(data.train_dataloader()))
+        >>> windows.shape, data.sfreq, data.classes
+        (torch.Size([16, 1, 347]), 173.61, ['background', 'seizure'])
     """
 
     @checked
@@ -60,19 +67,22 @@ class DataModule(WindowDataModule):
 
     @property
     def classes(self) -> list[str]:
-        """Their positions are the labels. The seizure class is last."""
+        """The class names, whose positions are the labels. The seizure class is last."""
         return self._table.corpus.classes
 
     @property
     def channels(self) -> list[str]:
+        """The names of a window's rows."""
         return self._table.preprocessor.channels
 
     @property
     def window(self) -> int:
+        """The number of samples in a window."""
         return self._table.preprocessor.window
 
     @property
     def sfreq(self) -> float:
+        """The windows' sampling rate in Hz."""
         return self._table.preprocessor.sfreq
 
     @property
@@ -95,8 +105,11 @@ class DataModule(WindowDataModule):
         self.parts["train"] = table.examples(fold.train, pool)
 
     def arrays(self, part: Literal["train", "validation", "test"]) -> tuple[np.ndarray, ...]:
-        """Windows, labels and groups in memory, for scikit-learn. A group is a subject, or a
-        recording where subjects are unknown.
+        """One part of the split in memory, for scikit-learn.
+
+        Returns:
+            The windows (windows, channels, time) in µV, their labels, and their groups. A group is
+            a subject, or a recording where subjects are unknown.
         """
         self.setup()
         if part not in self.parts:

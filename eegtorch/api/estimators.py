@@ -65,19 +65,32 @@ def _in_hertz_or_seconds(window_spec: WindowSpec) -> bool:
 
 
 class EEGClassifier(ClassifierMixin, BaseEstimator):
-    """Any model and features, by their config names. It leaves no files.
+    """Any model and feature set, by their config names, as a scikit-learn classifier.
 
     ``X`` is (examples, time) or (examples, channels, time) in µV, or ``mne.Epochs``. Each example
-    is cut into windows as a recording is, and gets the mean of their probabilities.
+    is cut into windows as a recording is, and gets the mean of their probabilities. It leaves no
+    files.
 
     Args:
-        model, features, experiment: Choices of the train command. None is its default.
-        sfreq: The rate of an array. Settings in Hz or seconds need it; epochs bring their own.
-        overrides: Any others, as ['model.hidden=[8]', 'seed=1'] or {'seed': 1}.
+        model: A choice of ``model=``. None is the train command's default.
+        features: A choice of ``features=``. None is the default.
+        experiment: A choice of ``experiment=``, such as 'best'.
+        sfreq: The sampling rate of an array, in Hz. Settings in Hz or seconds need it. Epochs bring
+            their own.
+        overrides: Other settings, as ['model.hidden=[8]', 'seed=1'] or {'seed': 1}.
 
     Attributes:
         classes_: The labels, sorted.
-        model_: The trained pipeline, as ``eegtorch.load`` gives one.
+        model_: The trained model, as ``eegtorch.load`` gives one.
+
+    Example:
+        >>> import eegtorch, numpy as np
+        >>> X = np.random.default_rng(0).normal(0, 20, (40, 3, 512))
+        >>> X[1::2] *= 4
+        >>> y = ["normal", "seizure"] * 20
+        >>> classifier = eegtorch.EEGClassifier(model="lvq").fit(X[:36], y[:36])
+        >>> classifier.predict(X[36:]).tolist()
+        ['normal', 'seizure', 'normal', 'seizure']
     """
 
     def __init__(
@@ -102,7 +115,11 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         return x.sfreq or self.sfreq
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """``groups``, such as subjects, stay together when examples are set aside to validate."""
+        """Train on the examples ``X`` and their labels ``y``, which may be of any type.
+
+        Some examples are set aside for early stopping. Each of the ``groups``, such as subjects,
+        then stays on one side.
+        """
         x = signals(self, X, fitting=True)
         if y is None:
             raise InputError("EEGClassifier requires y to be passed, but the target y is None.")
@@ -144,7 +161,7 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
-        """(examples, classes), in the order of ``classes_``."""
+        """The probabilities (examples, classes), in the order of ``classes_``."""
         check_is_fitted(self)
         x, model = signals(self, X, fitting=False), self.model_
         sfreq = (x.sfreq or self.sfreq_) if self.sfreq_ else 1.0
@@ -160,17 +177,29 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         return sums / sums.sum(1, keepdims=True)
 
     def predict(self, X: Any) -> np.ndarray:
+        """The most probable label of each example."""
         best = self.predict_proba(X).argmax(1)
         return self.classes_[best]
 
 
 class FeatureTransformer(TransformerMixin, BaseEstimator):
-    """A feature set, of each whole example: (examples, time) or (examples, channels, time) in µV,
-    or ``mne.Epochs`` -> (examples, features).
+    """A feature set as a scikit-learn transformer, which takes each example as one window.
+
+    It maps (examples, time) or (examples, channels, time) in µV, or ``mne.Epochs``, to
+    (examples, features).
 
     Args:
         features: A choice of ``features=``, or a layer such as ``eegtorch.WaveletFeatures()``.
-        overrides: Of ``features.``, ``pool`` and ``preprocess.normalise``.
+        overrides: Settings of ``features.``, ``pool`` and ``preprocess.normalise``, as a list of
+            'key=value' or a dict.
+
+    Example:
+        >>> import eegtorch, numpy as np
+        >>> transformer = eegtorch.FeatureTransformer("subasi")
+        >>> transformer.fit_transform(np.random.default_rng(0).normal(0, 20, (40, 3, 512))).shape
+        (40, 45)
+        >>> transformer.get_feature_names_out()[:2].tolist()
+        ['ch1:D3_mean_abs', 'ch1:D3_power']
     """
 
     def __init__(self, features: str | Features = "subasi", overrides: Overrides = None) -> None:
@@ -200,6 +229,7 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
 
     @torch.no_grad()
     def transform(self, X: Any) -> np.ndarray:
+        """The features (examples, features)."""
         check_is_fitted(self)
         values = signals(self, X, fitting=False).values
         step = max(2**22 // values[0].size, 1)
@@ -207,7 +237,7 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
         return torch.cat([self.extractor_(part) for part in parts]).numpy()
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """``<channel or pool>:<band>_<statistic>``. One channel alone gets no prefix."""
+        """Names of the form ``<channel or pool>:<band>_<statistic>``. One channel has no prefix."""
         check_is_fitted(self)
         if input_features is not None:
             known = getattr(self, "feature_names_in_", input_features)

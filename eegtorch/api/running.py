@@ -16,25 +16,42 @@ from eegtorch.training.runs import RunFolder, key_of
 
 @dataclass(frozen=True)
 class Run:
-    """``metrics`` is the content of ``metrics.json``, or None while other jobs owe their folds."""
+    """What ``eegtorch.train`` returns.
+
+    Attributes:
+        folder: The run's folder, with its checkpoint, predictions and report.
+        metrics: The content of ``metrics.json``, or None while other jobs still owe their folds.
+    """
 
     folder: Path
     metrics: Any = field(repr=False)
 
     @cached_property
     def model(self) -> Pipeline:
-        """What ``eegtorch.load`` gives. With several folds, load one from ``fold_<k>``."""
+        """The trained model, as ``eegtorch.load`` gives it. Of several folds, load ``fold_<k>``."""
         return load(self.folder, imported)
 
 
 def train(*overrides: str) -> Run:
-    """Train and evaluate one configuration, as ``eegtorch train`` does.
+    """Train and evaluate one configuration, as the command ``eegtorch train`` does.
 
-    A finished run is returned as it is, and an unfinished one goes on.
+    A finished run is returned as it is, and an unfinished one is resumed.
+
+    Args:
+        overrides: The command's arguments, such as 'model=moe', 'data=bonn_AE' or 'seed=1'.
+
+    Returns:
+        A ``Run``, with its ``folder``, ``metrics`` and ``model``.
 
     Example:
-        run = eegtorch.train("model=lvq", "data=bonn_AE", "seed=1")
-        run.metrics["window"]["accuracy"]
+        >>> import eegtorch
+        >>> run = eegtorch.train("model=lvq", "data=simulated", "model.epochs=5")
+        >>> run.metrics["window"]["accuracy"] > 0.8
+        True
+        >>> run.model.classes
+        ['background', 'seizure']
+        >>> (run.folder / "report.html").exists()
+        True
     """
     for override in overrides:
         if not isinstance(override, str):

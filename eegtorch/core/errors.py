@@ -13,11 +13,27 @@ from tqdm import tqdm
 
 
 class InputError(ValueError):
-    """A file or setting cannot be used. The message names the cause and the remedy."""
+    """A file or setting cannot be used. The message names the cause and the remedy.
+
+    Example:
+        >>> import eegtorch
+        >>> try:
+        ...     eegtorch.WaveletFeatures(level=0)
+        ... except eegtorch.InputError as error:
+        ...     print(error)
+        WaveletFeatures: level must be a whole number from 1 to 16; got 0.
+    """
 
 
 class InputWarning(UserWarning):
-    """A file or setting was used, but something about it deserves a look."""
+    """A file or setting was used, but something about it deserves a look.
+
+    Example:
+        To stop at any such doubt, make it an error:
+
+        >>> import eegtorch, warnings
+        >>> warnings.simplefilter("error", eegtorch.InputWarning)
+    """
 
 
 def warn(message: str) -> None:

@@ -30,6 +30,10 @@ class Range:
     text: str
     holds: Callable[[float], bool]
 
+    def __repr__(self) -> str:
+        """What ``help`` shows in a signature."""
+        return repr(self.text)
+
 
 Count = Annotated[int, Range("a whole number of at least 1", lambda v: v >= 1)]
 Natural = Annotated[int, Range("a whole number of at least 0", lambda v: v >= 0)]

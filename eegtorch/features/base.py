@@ -20,10 +20,24 @@ _JOINED = 2**22  # samples whose features are joined at a time, as that copies t
 
 
 class Features(Component):
-    """(..., time) -> (..., features). Names have the form ``<band>_<statistic>``.
+    """The base of every feature layer, from windows (..., time) to features (..., features).
 
-    A layer takes a tensor or a NumPy array of real numbers, and gives a tensor. ``forward`` gets
-    float64 if that came in, else float32, and runs without autocast and TF32.
+    A layer takes a tensor or a NumPy array of real numbers, in µV, and gives a tensor. A subclass
+    sets ``feature_names`` and defines ``forward``, which gets float64 if that came in and else
+    float32, and runs without autocast and TF32.
+
+    Attributes:
+        feature_names: A name for each feature, of the form ``<band>_<statistic>``.
+        differentiable: False if any feature passes no gradient to the signal.
+
+    Example:
+        >>> import eegtorch, numpy as np
+        >>> class PeakToPeak(eegtorch.Features):
+        ...     feature_names = ["signal_range"]
+        ...     def forward(self, x):
+        ...         return x.amax(-1, keepdim=True) - x.amin(-1, keepdim=True)
+        >>> PeakToPeak()(np.array([[10, -30, 20]]))
+        tensor([[50.]])
     """
 
     feature_names: list[str]
@@ -87,11 +101,14 @@ def by_rows(compute: Callable[..., Tensor], size: int, *inputs: Tensor) -> Tenso
 
 
 class Joined(Features):
-    """Several feature sets side by side: (..., time) -> (..., the features of all).
+    """Several feature layers side by side, from windows (..., time) to (..., all their features).
+
+    Args:
+        parts: The layers, in the order of their features.
 
     Example:
-        >>> from eegtorch.features.signal import Entropies, SignalFeatures
-        >>> layer = Joined([SignalFeatures(["std"]), Entropies()])
+        >>> import eegtorch, torch
+        >>> layer = eegtorch.Joined([eegtorch.SignalFeatures(["std"]), eegtorch.Entropies()])
         >>> layer(torch.randn(8, 3, 256)).shape
         torch.Size([8, 3, 6])
         >>> layer.feature_names[:2]

@@ -62,21 +62,23 @@ def _names() -> list[str]:
 
 
 class RhythmFeatures(Features):
-    """(..., time) -> (..., 41), made for 256 samples. A longer window gives the mean of its parts.
+    """The shape of a window's spectrum, and how rhythmic, sharp and steady the window is.
 
-    Only ``signal_level`` depends on the signal's size, and none on its sign or offset.
+    It maps windows (..., time) in µV at 64 Hz to (..., 41), and is made for 256 samples. A longer
+    window gives the mean of its parts. Only ``signal_level`` depends on the signal's size, and no
+    feature on its sign or offset. With P the power spectrum, the features are:
 
-    | Names | Meaning |
-    | --- | --- |
-    | ``signal_level`` | The mean of the log powers of the bands from 2 to 25 Hz |
-    | ``*_power`` | A band's log power, less the level |
-    | ``*_repeat_*`` | The highest autocorrelation in a range of lags |
-    | ``*_peakiness`` | log(ΣP² / (ΣP)²): 0 for one line, and lower for a broad spectrum |
-    | ``*_frequency`` | The mean log frequency, weighted by P² |
-    | ``slope_*`` | Of the steepness: its lowest, highest and mean log over half seconds, then its
-      root mean square, skew and peak, all relative to its mean |
+    - ``signal_level``: the mean of the log powers of the bands from 2 to 25 Hz.
+    - ``*_power``: a band's log power, less the level.
+    - ``*_repeat_*``: the highest autocorrelation in a range of lags.
+    - ``*_peakiness``: log(ΣP² / (ΣP)²), which is 0 for one line and lower for a broad spectrum.
+    - ``*_frequency``: the mean log frequency, weighted by P².
+    - ``slope_*``: the lowest, highest and mean log of the steepness over half seconds, then its
+      root mean square, skew and peak, all relative to its mean.
 
     Example:
+        >>> import torch
+        >>> from eegtorch.features.rhythms import RhythmFeatures
         >>> layer = RhythmFeatures()
         >>> tone = torch.sin(2 * torch.pi * 5 * torch.arange(256) / 64)
         >>> round(float(layer(tone)[layer.feature_names.index("wide_frequency")].exp()))

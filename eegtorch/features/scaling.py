@@ -107,12 +107,26 @@ def _matches(name: str, patterns: Sequence[str]) -> bool:
 
 @dataclass(frozen=True)
 class Scaling(Settings):
-    """
+    """How features are chosen, compressed and standardised, as a model's ``scaling=``.
+
+    These are the keys of the config group ``scaling``. The means, deviations and principal
+    components are fitted to the training examples alone.
+
     Args:
-        select, drop: Names or wildcards.
-        transform: Applied before standardising.
-        components: Of a PCA of the correlation matrix.
+        select: Keep only the features with these names, which may hold wildcards.
+        drop: Leave out the features with these names, which may hold wildcards.
+        transform: What compresses large values before standardising. 'log' leaves signed
+            features as they are.
+        components: Keep this many principal components of the correlation matrix.
         soften: End with an asinh, so that one outlying feature cannot dominate a distance.
+
+    Example:
+        >>> import torch
+        >>> from eegtorch.features.scaling import Scaling
+        >>> x = torch.tensor([[1.0, 5.0], [2.0, 7.0], [3.0, 6.0]])
+        >>> scaler = Scaling(select=["D1_*"]).fit(x, ["D1_std", "D2_std"])
+        >>> scaler.names, scaler(x).shape
+        (['D1_std'], torch.Size([3, 1]))
     """
 
     select: Sequence[str] | None = None

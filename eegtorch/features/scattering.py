@@ -47,13 +47,21 @@ def _for_filter(x: Tensor, span: int) -> Tensor:
 
 
 class StationaryFeatures(Piecewise):
-    """Statistics of the details of the undecimated wavelet transform, ``S1`` to ``S<level>``.
+    """Statistics of the details of the stationary (undecimated) wavelet transform.
 
-    (..., time) -> (..., level × stats). The arguments are those of ``WaveletFeatures``. A window
-    needs 32 samples.
+    It maps windows (..., time) in µV, of at least 32 samples, to (..., level × stats). The detail
+    Sk is Σ h[j] a[n − 2^(k−1) j], where h is the wavelet's high-pass filter and a the approximation
+    of the level before. No sample is dropped, so the features barely change when a window shifts.
+
+    Args:
+        wavelet: The name of any discrete wavelet of PyWavelets.
+        level: The depth of the transform. The bands are ``S1`` to ``S<level>``.
+        stats: The statistics of each band, named as for ``WaveletFeatures``.
+        learnable: Make the filters parameters, which stay an orthogonal wavelet.
 
     Example:
-        >>> layer = StationaryFeatures("db2", level=4)
+        >>> import eegtorch, torch
+        >>> layer = eegtorch.StationaryFeatures("db2", level=4)
         >>> layer(torch.randn(8, 3, 256)).shape
         torch.Size([8, 3, 20])
         >>> layer.feature_names[:2]
@@ -135,21 +143,25 @@ def _modulation(envelope: Tensor, scale: int) -> list[Tensor]:
 
 
 class Scattering(Piecewise):
-    """Morlet bands ``M1`` (highest) and up, their envelopes, and their ties to the octave below.
+    """Measures of the envelopes of Morlet bands, and of each band's ties to the octave below.
 
-    (..., time) -> (..., per_octave × octaves × values), where 'modulation' gives three values,
-    'harmonic' two, and the other measures one. A window needs 32 samples.
+    It maps windows (..., time) in µV, of at least 32 samples, to (..., bands × values). Band Mk is
+    the signal filtered by a complex Morlet wavelet at 0.42 · 2^(−(k − 1) / per_octave) times the
+    sampling rate, and its envelope is the modulus of that.
 
     Args:
+        per_octave: The number of bands in each octave.
+        octaves: The number of octaves.
         measures: 'amplitude' is the envelope's mean, and 'burstiness' its standard deviation over
-            that. 'modulation' is how much it changes at three time scales. 'comodulation' is its
-            correlation with the envelope an octave below. 'harmonic' is how the band's phase locks
-            to twice the phase there (Mallat, Zhang and Rochette 2020), which tells wave shapes
-            apart that have the same spectrum.
+            that. 'modulation' is how much it changes, with a value for each of three time scales.
+            'comodulation' is its correlation with the envelope an octave below. 'harmonic' is how
+            the band's phase locks to twice the phase there (Mallat, Zhang and Rochette 2020), as a
+            cosine and a sine, which tells wave shapes apart that have the same spectrum.
         prefix: The letter of the bands' names.
 
     Example:
-        >>> layer = Scattering(per_octave=2, octaves=5)
+        >>> import eegtorch, torch
+        >>> layer = eegtorch.Scattering(per_octave=2, octaves=5)
         >>> layer(torch.randn(8, 3, 256)).shape
         torch.Size([8, 3, 50])
         >>> layer.feature_names[:2]

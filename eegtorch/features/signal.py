@@ -13,16 +13,22 @@ from eegtorch.features.statistics import Bands, Summary
 
 
 class SignalFeatures(Piecewise):
-    """Statistics of the raw window, such as line length and Hjorth's parameters.
+    """Statistics of the window itself, such as its line length and Hjorth's parameters.
 
-    (..., time) -> (..., stats), with the statistics of ``WaveletFeatures``.
+    It maps windows (..., time) in µV to (..., stats). With Δx the steps between samples, the line
+    length is the mean of abs(Δx), the mobility is std(Δx) / std(x), and the complexity is the
+    mobility of Δx over that of x.
+
+    Args:
+        stats: The statistics, named as for ``WaveletFeatures``.
 
     Example:
-        >>> layer = SignalFeatures(["std", "line_length"])
-        >>> layer(torch.randn(8, 3, 256)).shape
-        torch.Size([8, 3, 2])
+        >>> import eegtorch, torch
+        >>> layer = eegtorch.SignalFeatures(["range", "line_length"])
+        >>> layer(torch.tensor([0.0, 10.0, 0.0, 40.0]))
+        tensor([40., 20.])
         >>> layer.feature_names
-        ['signal_std', 'signal_line_length']
+        ['signal_range', 'signal_line_length']
     """
 
     def __init__(
@@ -44,13 +50,26 @@ class SignalFeatures(Piecewise):
 
 
 class Entropies(Piecewise):
-    """MATLAB's five wavelet entropies of the signal, as Kharat and Dudul use them.
+    """MATLAB's five wavelet entropies of the signal, as Kharat and Dudul use them (section 5).
 
-    (..., time) -> (..., 5). The threshold entropy is a count, and the SURE entropy includes one;
-    counts pass no gradient.
+    It maps windows (..., time) in µV to (..., 5). For the n samples x of a window, they are:
+
+    - Shannon: −Σ x² ln x²
+    - log energy: Σ ln x², over the samples that are not 0
+    - threshold: the count of abs(x) > threshold
+    - SURE: n − 2 · (the count of abs(x) ≤ p) + Σ min(x², p²)
+    - norm: Σ abs(x)^power
+
+    The counts pass no gradient.
+
+    Args:
+        threshold: The threshold of the third entropy, in µV.
+        sure_threshold: The p of the fourth, in µV.
+        power: The exponent of the fifth.
 
     Example:
-        >>> layer = Entropies()
+        >>> import eegtorch, torch
+        >>> layer = eegtorch.Entropies()
         >>> layer(torch.randn(8, 3, 256)).shape
         torch.Size([8, 3, 5])
         >>> layer.feature_names[:2]

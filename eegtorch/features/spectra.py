@@ -125,16 +125,24 @@ class Spectrum(Piecewise):
 
 
 class Periodogram(Spectrum):
-    """Frames of ``frame`` samples, zero-padded to ``points``, with their periodograms averaged.
+    """The mean periodogram of a window's frames (Alkan, Koklukaya and Subasi 2005, eq. 2).
 
-    (..., time) -> (..., points // 2 + 1), from 0 to half the rate. By default, none are padded.
+    It maps windows (..., time) in µV to (..., points // 2 + 1), where bin k lies at k / points
+    times the sampling rate. The density is one-sided, in µV² per cycle a sample.
+
+    Args:
+        frame: The samples in a frame. Frames do not overlap, and each loses its mean.
+        taper: The window function by which each frame is multiplied.
+        points: The length to which frames are padded with zeros. The default is ``frame``.
+        log: Give the natural logarithm of the spectrum.
 
     Example:
-        >>> layer = Periodogram(frame=64)
-        >>> layer(torch.randn(8, 3, 256)).shape
-        torch.Size([8, 3, 33])
-        >>> layer.feature_names[:2]
-        ['bin0_periodogram', 'bin1_periodogram']
+        >>> import eegtorch, torch
+        >>> tone = torch.sin(2 * torch.pi * 10 * torch.arange(512) / 128)  # 10 Hz, at 128 Hz
+        >>> layer = eegtorch.Periodogram(frame=128)
+        >>> spectrum = layer(tone + 0.1 * torch.randn(512))
+        >>> spectrum.shape, layer.feature_names[spectrum.argmax()]
+        (torch.Size([65]), 'bin10_periodogram')
     """
 
     def __init__(
@@ -153,16 +161,24 @@ class Periodogram(Spectrum):
 
 
 class Burg(Spectrum):
-    """The spectrum of an autoregressive model (eq. 10).
+    """An autoregressive spectrum by Burg's method (Alkan, Koklukaya and Subasi 2005, eq. 4–10).
 
-    (..., time) -> (..., points // 2 + 1), from 0 to half the rate.
+    It maps windows (..., time) in µV to (..., points // 2 + 1), where bin k lies at k / points
+    times the sampling rate. The spectrum is the model's error power over the squared modulus of
+    1 + Σ a_j exp(−2πi f j).
+
+    Args:
+        order: The number of the model's coefficients a.
+        points: The length of the Fourier transform, which must exceed ``order``.
+        log: Give the natural logarithm of the spectrum.
 
     Example:
-        >>> layer = Burg(order=8, points=64)
-        >>> layer(torch.randn(8, 3, 256)).shape
-        torch.Size([8, 3, 33])
-        >>> layer.feature_names[:2]
-        ['bin0_burg', 'bin1_burg']
+        >>> import eegtorch, torch
+        >>> tone = torch.sin(2 * torch.pi * 10 * torch.arange(512) / 128)  # 10 Hz, at 128 Hz
+        >>> layer = eegtorch.Burg(order=8, points=128)
+        >>> spectrum = layer(tone + 0.1 * torch.randn(512))
+        >>> spectrum.shape, layer.feature_names[spectrum.argmax()]
+        (torch.Size([65]), 'bin10_burg')
     """
 
     fused_types = (torch.float32,)
@@ -182,16 +198,25 @@ class Burg(Spectrum):
 
 
 class Music(Spectrum):
-    """MUSIC on lags 0 to ``order``. A real sinusoid takes two of the ``signals``.
+    """The MUSIC pseudo-spectrum (Alkan, Koklukaya and Subasi 2005, eq. 15–20).
 
-    (..., time) -> (..., points // 2 + 1), from 0 to half the rate.
+    It maps windows (..., time) in µV to (..., points // 2 + 1), where bin k lies at k / points
+    times the sampling rate. It is one over the mean power spectrum of the noise eigenvectors of the
+    autocorrelation matrix, so it shows where the peaks are, and not the signal's size.
+
+    Args:
+        order: The highest lag in the autocorrelation matrix, in samples.
+        signals: The number of eigenvectors that count as signal. A real sinusoid takes two.
+        points: The length of the Fourier transform, which must exceed ``order``.
+        log: Give the natural logarithm of the spectrum.
 
     Example:
-        >>> layer = Music(order=12, signals=4, points=64)
-        >>> layer(torch.randn(8, 3, 256)).shape
-        torch.Size([8, 3, 33])
-        >>> layer.feature_names[:2]
-        ['bin0_music', 'bin1_music']
+        >>> import eegtorch, torch
+        >>> tone = torch.sin(2 * torch.pi * 10 * torch.arange(512) / 128)  # 10 Hz, at 128 Hz
+        >>> layer = eegtorch.Music(order=12, signals=2, points=128)
+        >>> spectrum = layer(tone + 0.1 * torch.randn(512))
+        >>> spectrum.shape, layer.feature_names[spectrum.argmax()]
+        (torch.Size([65]), 'bin10_music')
     """
 
     def __init__(
@@ -210,12 +235,17 @@ class Music(Spectrum):
 
 
 class Reflections(Piecewise):
-    """Burg's reflection coefficients, spread out by atanh, and the log of the error power.
+    """Burg's reflection coefficients (Alkan, Koklukaya and Subasi 2005, eq. 7) and error power.
 
-    (..., time) -> (..., order + 1).
+    It maps windows (..., time) in µV to (..., order + 1). Each coefficient k is spread out as
+    atanh(0.9999 k), and the last value is the logarithm of the error power in µV².
+
+    Args:
+        order: The number of coefficients.
 
     Example:
-        >>> layer = Reflections(order=8)
+        >>> import eegtorch, torch
+        >>> layer = eegtorch.Reflections(order=8)
         >>> layer(torch.randn(8, 3, 256)).shape
         torch.Size([8, 3, 9])
         >>> layer.feature_names[-2:]

@@ -22,12 +22,18 @@ Mode = Literal["symmetric", "reflect", "periodic", "constant", "zero"]
 
 
 class WaveletFeatures(Piecewise):
-    """Statistics of wavelet sub-bands: (..., time) -> (..., features), differentiable.
+    """Statistics of the sub-bands of a discrete wavelet transform (Subasi 2007, sections 2.2–2.3).
+
+    It maps windows (..., time) in µV to (..., bands × stats), and is differentiable. Each level
+    splits the last approximation in two. At a rate of f Hz, the detail Dk covers f / 2^(k+1) to
+    f / 2^k Hz, and the approximation Ak covers all below that.
 
     Args:
-        wavelet: Any discrete wavelet of PyWavelets.
+        wavelet: The name of any discrete wavelet of PyWavelets.
         level: The depth of the transform. A window needs at least ``2**level`` samples.
-        stats: Names from ``eegtorch.features.statistics.STATISTICS``.
+        stats: Any of max, min, range, mean, mean_abs, power, std, energy_percent, crest, median,
+            median_abs_dev, mean_abs_dev, mode, line_length, mobility, complexity, skewness,
+            kurtosis and asymmetry; and ratio, which gives a value for each two neighbouring bands.
         reconstruct: Take the statistics of each band's reconstructed signal, not of its
             coefficients.
         bands: Any of ``D1`` to ``D<level>`` and ``A1`` to ``A<level>``. The default is every
@@ -36,7 +42,8 @@ class WaveletFeatures(Piecewise):
         learnable: Make the filters parameters, which stay an orthogonal wavelet.
 
     Example:
-        >>> layer = WaveletFeatures("db2", level=4, stats=("max", "std"))
+        >>> import eegtorch, torch
+        >>> layer = eegtorch.WaveletFeatures("db2", level=4, stats=("max", "std"))
         >>> layer(torch.randn(8, 3, 256)).shape
         torch.Size([8, 3, 10])
         >>> layer.feature_names[:3]

@@ -63,11 +63,28 @@ def predict(
         model: A model from ``load``, on any device; or the path of one; or 'scalp'.
         source: A path, an MNE ``Raw``, a recording from ``read``, or an array or tensor
             of (channels, time) in µV.
-        sfreq, unit, layout, decimal: As for ``read``.
+        sfreq: The sampling rate in Hz, for an array or a file that does not state it.
         channels: The channels to use, where the model's own are not there. For an array, the
             names of its rows.
-        detection: ``threshold``, ``smoothing``, ``merge_gap`` or ``min_duration``, in place of
-            the model's.
+        unit: The unit of a file's values, where its own is missing or wrong.
+        layout: Which axis of a file's array or table is time, as for ``read``.
+        decimal: The decimal mark of a text file, where its numbers leave that open.
+        detection: ``threshold``, or ``smoothing``, ``merge_gap`` or ``min_duration`` in seconds, in
+            place of the model's.
+
+    Returns:
+        A ``Prediction``, with the ``events`` and each window's ``probabilities``.
+
+    Example:
+        >>> import eegtorch, numpy as np
+        >>> time = np.arange(180 * 128) / 128
+        >>> eeg = np.random.default_rng(0).normal(0, 20, (2, len(time)))
+        >>> eeg += 200 * np.sin(2 * np.pi * 3 * time) * (abs(time - 120) < 20)  # from 100 to 140 s
+        >>> result = eegtorch.predict("scalp-1", eeg, sfreq=128, channels=["C3", "C4"])
+        >>> [(round(event.onset, -1), round(event.end, -1)) for event in result.events]
+        [(100.0, 140.0)]
+        >>> result.probabilities.shape
+        (89, 2)
     """
     options = ReadOptions(sfreq, unit, layout, decimal)
     if isinstance(source, np.ndarray | torch.Tensor):
@@ -92,12 +109,25 @@ class Stream:
     """Prediction on chunks as they arrive, with the same result as on the whole recording.
 
     Args:
-        model, detection: As for ``predict``.
-        sfreq: The rate of the chunks.
+        model: A model from ``load``, on any device; or the path of one; or 'scalp'.
+        sfreq: The sampling rate of the chunks, in Hz.
         channels: The names of their rows. The default is the model's channels, in its order.
+        detection: ``threshold``, or ``smoothing``, ``merge_gap`` or ``min_duration`` in seconds, in
+            place of the model's.
 
     Attributes:
         delay: The most seconds from the onset of an unbroken alarm until ``events`` holds it.
+
+    Example:
+        >>> import eegtorch, numpy as np
+        >>> time = np.arange(180 * 128) / 128
+        >>> eeg = np.random.default_rng(0).normal(0, 20, (2, len(time)))
+        >>> eeg += 200 * np.sin(2 * np.pi * 3 * time) * (abs(time - 120) < 20)  # from 100 to 140 s
+        >>> stream = eegtorch.Stream("scalp-1", sfreq=128, channels=["C3", "C4"])
+        >>> for chunk in np.split(eeg, 18, axis=1):  # ten seconds at a time
+        ...     start_s, probabilities = stream.push(chunk)
+        >>> len(stream.finish().events)
+        1
     """
 
     def __init__(

@@ -126,14 +126,24 @@ def locate(path: str | os.PathLike[str]) -> Path:
 
 
 def load(path: str | os.PathLike[str], trust: Sequence[str] | Trust = ()) -> Pipeline:
-    """Open a ``model.ckpt``, the run folder that holds it, or 'scalp', which comes with eegtorch.
-
-    The model is on the CPU, in evaluation mode, with its parameters frozen. 'scalp' is the newest
-    version, and a name such as 'scalp-1' stays with one.
+    """Open a trained model.
 
     Args:
+        path: A ``model.ckpt``, the run folder that holds it, or 'scalp', which comes with eegtorch.
+            'scalp' is the newest version, and a name such as 'scalp-1' stays with one.
         trust: The modules or packages that may be imported, for a model with classes from outside
-            eegtorch.
+            eegtorch. Importing them runs their code.
+
+    Returns:
+        A ``Pipeline`` on the CPU, in evaluation mode, with its parameters frozen.
+
+    Example:
+        >>> import eegtorch, torch
+        >>> model = eegtorch.load("scalp-1")
+        >>> model.classes, model.sfreq, model.window, model.stride
+        (['background', 'seizure'], 64.0, 256, 128)
+        >>> model.scan(30 * torch.randn(1, 19, 60 * 64)).shape  # a minute of 19 channels
+        torch.Size([1, 29, 2])
     """
     file = locate(path)
     pipeline = unpack(read_tensors(file), file, trust)

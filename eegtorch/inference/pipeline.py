@@ -32,23 +32,26 @@ class Member(Component):
 
 
 class Pipeline(Component):
-    """Windows (batch, channels, time) in µV at ``sfreq`` -> probabilities (batch, classes).
+    """A trained model, with its preprocessing, features, scaling and classifiers in one module.
 
-    ``scan`` takes a signal of any length, and gives each window its context.
+    ``eegtorch.load`` returns one. Calling it maps windows (batch, channels, time) in µV at
+    ``sfreq`` to probabilities (batch, classes). ``scan`` takes a signal of any length, and gives
+    each window its context.
 
     Attributes:
         name: What ``load`` opened: a version such as 'scalp-1', or the file's name, '@' and the
             start of its SHA-256.
         classes: The class names. The seizure class is last.
-        sfreq, window, channels: What the input must be.
-
-    Args:
+        sfreq: The sampling rate that the input must have, in Hz.
+        channels: The names of the input's rows. A model that pools over channels takes any.
+        window: The samples in a window.
+        stride: The samples from one window to the next in a long recording.
         extractor: The features that all members share; None if each learnt its own.
-        stride: Samples from one window to the next in a long recording.
-        vote: Count the members' votes, where the default averages their probabilities.
-        temperature: Divides the log-probabilities, to calibrate them.
+        vote: Whether the members' votes are counted, or else their probabilities averaged.
+        temperature: What divides the log-probabilities, to calibrate them.
         amplitude: The median peak-to-peak size of the training windows, in µV.
-        detection: The fields of ``Detection``.
+        detection: The rules that make events: ``threshold``, ``smoothing``, ``merge_gap`` and
+            ``min_duration``.
     """
 
     name = "unsaved"
@@ -113,10 +116,10 @@ class Pipeline(Component):
         return self.advance(cut)[0][:, 0]
 
     def scan(self, signal: Tensor) -> Tensor:
-        """(batch, channels, time) in µV at ``sfreq`` -> probabilities (batch, steps, classes).
+        """Map (batch, channels, time) in µV at ``sfreq`` to probabilities (batch, steps, classes).
 
         These are the probabilities of ``eegtorch.predict``, with gradients. Step k is the window
-        that starts at sample k * ``stride``, and a signal shorter than a window has no step.
+        that starts at sample k × ``stride``, and a signal shorter than a window has no step.
         """
         x, preprocessor = self._checked(signal, None), self.preprocessor
         if torch.compiler.is_compiling():

@@ -23,7 +23,9 @@ _BAD_SECONDS, _BAD_SHARE = 10.0, 0.01  # a channel is named if it was set aside 
 
 @dataclass(frozen=True)
 class Prediction:
-    """Times are seconds from the start of the recording. Windows that touch a gap are absent.
+    """What ``eegtorch.predict`` returns.
+
+    Times are seconds from the start of the recording. Windows that touch a gap are absent.
 
     Attributes:
         start_s: When each window starts.

@@ -8,7 +8,14 @@ from eegtorch.io.remarks import remark
 
 @dataclass(frozen=True)
 class Event:
-    """A seizure. Times are seconds from the start of the recording."""
+    """A seizure, marked in a file or found by a model.
+
+    Attributes:
+        onset: Its start, in seconds from the start of the recording.
+        duration: Its length in seconds.
+        confidence: A model's probability for it, or None for an annotation that gives none.
+        channels: The channels that carried it, strongest first, if the model names them.
+    """
 
     onset: float
     duration: float
@@ -18,6 +25,7 @@ class Event:
 
     @property
     def end(self) -> float:
+        """Its end, in seconds from the start of the recording."""
         return self.onset + self.duration
 
 

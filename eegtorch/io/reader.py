@@ -123,6 +123,14 @@ def read(
         A recording with ``channels``, ``sfreq``, ``duration``, ``start_time``, ``events``,
         ``data`` (channels × time, in µV) and ``read(start, stop)`` for a piece of it. ``ignored``
         counts the annotations that are no seizure, and ``left_out`` names the other channels.
+
+    Example:
+        >>> import eegtorch, numpy as np
+        >>> values = np.random.default_rng(0).normal(0, 20, (2560, 3))
+        >>> np.savetxt("eeg.csv", values, delimiter=",", header="C3,C4,ECG", comments="")
+        >>> recording = eegtorch.read("eeg.csv", sfreq=256)
+        >>> recording.channels, recording.duration, recording.data.shape
+        (['C3', 'C4'], 10.0, (2, 2560))
     """
     options = ReadOptions(sfreq, unit, layout, decimal, seizure_words=seizure_words)
     recording = open_recording(source, options, chosen=channels is not None)

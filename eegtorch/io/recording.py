@@ -88,7 +88,15 @@ Fetch = Callable[[Sequence[int], int, int], np.ndarray]
 
 @dataclass(frozen=True)
 class Recording:
-    """Signals in µV, read on demand, with the seizures that the file itself marks."""
+    """Signals in µV, read on demand, with the seizures that the file itself marks.
+
+    ``eegtorch.read`` returns one.
+
+    Attributes:
+        start_time: When it began, or None if the file does not say.
+        events: The seizures among its annotations, each an ``Event``.
+        ignored: How often each other annotation occurs.
+    """
 
     name: str
     signals: tuple[Channel, ...]
@@ -118,25 +126,29 @@ class Recording:
 
     @property
     def channels(self) -> list[str]:
+        """The names of the rows of ``data``."""
         return [signal.name for signal in self.signals]
 
     @property
     def sfreq(self) -> float:
+        """The sampling rate in Hz."""
         self._require_one_rate()
         return self.signals[0].sfreq
 
     @property
     def samples(self) -> int:
+        """The number of samples in each channel."""
         self._require_one_rate()
         return self.signals[0].samples
 
     @property
     def duration(self) -> float:
+        """The length in seconds."""
         return max(signal.samples / signal.sfreq for signal in self.signals)
 
     @property
     def data(self) -> np.ndarray:
-        """All samples, as (channels, time)."""
+        """All samples, as (channels, time) in µV."""
         return self.read()
 
     def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:

@@ -30,16 +30,27 @@ def _frozen(module: nn.Module) -> bool:
 
 
 class Classifier(Logged):
-    """Signals (batch, channels, time), or feature vectors -> probabilities (batch, classes).
+    """The base of every model: a LightningModule from signals to class probabilities.
+
+    It maps signals (batch, channels, time) in µV to probabilities (batch, classes). With no
+    ``features``, it takes feature vectors (batch, features).
 
     ``Trainer.fit`` first shows it the training data, to which it fits its scaling and its shape.
-    Fitting again goes on from its weights, unless it is ``bound_to_examples``.
+    A second fit continues from its weights, unless it is ``bound_to_examples``.
 
     Args:
-        epochs: For ``eegtorch.train``, the most epochs. Your own ``Trainer`` decides for itself.
-        patience: For ``eegtorch.train``, how many epochs with no better validation loss end it.
-        features: Any module that makes features of signals. With none, give feature vectors.
-        scaling: What to fit to the features. With None, they reach the network as they are.
+        epochs: The most epochs under ``eegtorch.train``. Your own ``Trainer`` decides for itself.
+        patience: Under ``eegtorch.train``, stop after this many epochs with no better validation
+            loss, and go back to the best. None never stops early.
+        features: A feature layer, or any module that maps signals to features.
+        scaling: How features are scaled, by statistics of the training data. The default takes
+            their asinh and standardises. With None, they reach the network as they are.
+
+    Example:
+        >>> from eegtorch.models import MLP
+        >>> from eegtorch.models.base import Classifier
+        >>> isinstance(MLP(), Classifier)
+        True
     """
 
     takes_gradients: ClassVar[bool] = False  # whether it can train the features before it
@@ -266,13 +277,33 @@ class Classifier(Logged):
 
 
 class Iterative(Classifier):
-    """A model with a fitting rule of its own. Each epoch is one call of ``iterate`` on all data.
+    """The base of the models with a fitting rule of their own, such as EM or Kohonen's.
+
+    A subclass defines ``build`` and ``iterate``. Each epoch calls ``iterate`` once, on all data.
 
     Attributes:
-        iteration: The calls so far.
+        iteration: The calls of ``iterate`` so far.
         converged: Set it to end the fit.
         state: The rule's own tensors. They stay on the CPU, and are part of a checkpoint.
         cache: What the rule can compute again. It is emptied after each fit.
+
+    Example:
+        >>> import pytorch_lightning as pl, torch
+        >>> from eegtorch.models.base import Iterative
+        >>> from eegtorch.networks.prototypes import Prototypes
+        >>> class NearestCentroid(Iterative):
+        ...     def build(self, x, y, classes):
+        ...         return Prototypes(x.shape[1], classes, per_class=1)
+        ...     def iterate(self, x, y):
+        ...         for label, prototype in enumerate(self.network.prototypes):
+        ...             prototype.copy_(x[y == label].mean(0))
+        >>> y = torch.arange(64) % 2
+        >>> x = torch.randn(64, 10) + 3 * y[:, None]
+        >>> loader = torch.utils.data.DataLoader(list(zip(x, y)), batch_size=16)
+        >>> model = NearestCentroid(epochs=1)
+        >>> pl.Trainer(max_epochs=1, barebones=True).fit(model, loader)
+        >>> model(x[:4]).argmax(1)
+        tensor([0, 1, 0, 1])
     """
 
     def __init__(self, epochs: int, patience: int | None = None, **common: Any) -> None:

@@ -35,7 +35,34 @@ def trial_vectors(population: Tensor, mutation: float, crossover: float) -> Tens
 
 
 class DifferentialEvolutionRBF(Iterative):
-    """An individual holds centres, spreads and bias. One epoch is one generation."""
+    """An RBF network, fitted by differential evolution (Dehuri, Jagadev and Cho 2013, eq. 3–6).
+
+    The outputs are Σ w exp(−‖x − m‖² / σ²) + b. An individual holds the centres m, spreads σ and
+    bias b. Each centre is snapped to its nearest training example, and the weights w come from the
+    pseudo-inverse. An epoch is one generation of DE/rand/1/bin on the mean squared error. It takes
+    at most 50,000 training examples.
+
+    It maps signals (batch, channels, time) in µV to probabilities (batch, classes). With no
+    ``features``, it takes feature vectors (batch, features).
+
+    Args:
+        kernels: The number of Gaussian kernels.
+        population: The number of individuals.
+        mutation: F, the factor of the difference between two individuals.
+        crossover: CR, the chance that a gene comes from the mutant.
+
+    Example:
+        >>> import eegtorch, pytorch_lightning as pl, torch
+        >>> from eegtorch.models import DifferentialEvolutionRBF
+        >>> y = torch.arange(64) % 2
+        >>> x = torch.randn(64, 3, 256) * (20 + 60 * y[:, None, None])  # class 1 is larger
+        >>> loader = torch.utils.data.DataLoader(list(zip(x, y)), batch_size=16)
+        >>> features = eegtorch.WaveletFeatures()
+        >>> model = DifferentialEvolutionRBF(kernels=3, population=10, features=features)
+        >>> pl.Trainer(max_epochs=5, barebones=True).fit(model, loader)
+        >>> model(x[:4]).argmax(1)
+        tensor([0, 1, 0, 1])
+    """
 
     max_examples = 50_000
     bound_to_examples = True

@@ -33,16 +33,33 @@ def weight_penalty(network: nn.Module) -> Tensor | float:
 
 
 class GradientClassifier(Classifier):
-    """A model that an optimiser fits to the loss that ``assess`` gives.
+    """The base of the models that an optimiser fits.
+
+    A subclass defines ``build``. The loss is the cross-entropy, unless it overrides ``assess``.
 
     Args:
         rule: The optimiser. Those that compare successive gradients (conjugate_gradient,
             quickprop, delta_bar_delta and lbfgs) take one step an epoch, on all examples.
         learning_rate: The size of a step. The rules that search along a line find their own.
-        momentum: For the rule of that name.
-        weight_decay: The factor of half the sum of the squared weights, in the mean loss.
-        batch_size: For ``eegtorch.train``; None is all examples.
+        momentum: The share of the last step that ``rule="momentum"`` repeats.
+        weight_decay: The loss gains this factor times half the sum of the squared weights.
+        batch_size: The examples in a batch under ``eegtorch.train``. None is all of them.
         anneal: Lower the learning rate to zero along a cosine.
+
+    Example:
+        >>> import pytorch_lightning as pl, torch
+        >>> from eegtorch.models.gradient import GradientClassifier
+        >>> from eegtorch.networks.perceptron import Perceptron
+        >>> class Wide(GradientClassifier):
+        ...     def build(self, x, y, classes):
+        ...         return Perceptron(x.shape[1], classes, hidden=[4 * x.shape[1]])
+        >>> y = torch.arange(64) % 2
+        >>> x = torch.randn(64, 10) + 3 * y[:, None]
+        >>> loader = torch.utils.data.DataLoader(list(zip(x, y)), batch_size=16)
+        >>> model = Wide(learning_rate=0.03)
+        >>> pl.Trainer(max_epochs=3, barebones=True).fit(model, loader)
+        >>> model(x[:4]).argmax(1)
+        tensor([0, 1, 0, 1])
     """
 
     takes_gradients = True

@@ -15,12 +15,30 @@ from eegtorch.networks.kernel import KernelNetwork
 
 
 class KernelRidge(Iterative):
-    """Its one epoch solves (K + 1 + ridge · I) w = targets. The 1 stands for the bias.
+    """Gaussian kernel ridge regression on one-hot targets: the classifier of ``experiment=best``.
+
+    Its one epoch solves (K + 1 + ridge · I) w = targets, where K is the kernel matrix of the
+    training examples and the 1 stands for the bias. It takes at most 12,000 of them.
+
+    It maps signals (batch, channels, time) in µV to probabilities (batch, classes). With no
+    ``features``, it takes feature vectors (batch, features).
 
     Args:
         gamma: The kernel is exp(−gamma ‖x − m‖² / V), where V is the features' total variance.
+        ridge: The strength of the regularisation.
         balanced: Give probabilities as if the classes were equally common, so that a rare seizure
             class is not outvoted by its prior.
+
+    Example:
+        >>> import eegtorch, pytorch_lightning as pl, torch
+        >>> from eegtorch.models import KernelRidge
+        >>> y = torch.arange(64) % 2
+        >>> x = torch.randn(64, 3, 256) * (20 + 60 * y[:, None, None])  # class 1 is larger
+        >>> loader = torch.utils.data.DataLoader(list(zip(x, y)), batch_size=16)
+        >>> model = KernelRidge(ridge=0.1, features=eegtorch.WaveletFeatures())
+        >>> pl.Trainer(max_epochs=1, barebones=True).fit(model, loader)
+        >>> model(x[:4]).argmax(1)
+        tensor([0, 1, 0, 1])
     """
 
     max_examples = 12_000  # the kernel matrix and its factor then take 2.3 GB

@@ -68,11 +68,36 @@ def kohonen_steps(
 
 
 class LVQ(Iterative):
-    """An epoch is ``passes`` passes over the data. The rate falls linearly to zero over all.
+    """Learning vector quantisation (Jahankhani and Kodogiannis 2008, section 4.1).
+
+    The nearest prototype decides the class. LVQ1 moves that prototype m by ±α (x − m): towards an
+    example x of its class, and away from any other. LVQ2.1 moves the nearest two, if just one is
+    right and x lies near the plane between them. LVQ3 also draws both in if both are right.
+
+    It maps signals (batch, channels, time) in µV to probabilities (batch, classes). With no
+    ``features``, it takes feature vectors (batch, features).
 
     Args:
-        window: The width of the zone around the mid-plane in which LVQ2.1 and LVQ3 act.
-        epsilon: LVQ3's share of the rate for two prototypes that are both right.
+        rule: Which of Kohonen's rules to use.
+        per_class: The number of prototypes for each class. They start from k-means.
+        learning_rate: The initial α, which falls linearly to zero over the fit.
+        window: LVQ2.1 and LVQ3 act where the ratio of the two distances exceeds
+            (1 − window) / (1 + window).
+        epsilon: LVQ3's share of α for two prototypes that are both right.
+        passes: The passes over the data in an epoch.
+
+    Example:
+        >>> import eegtorch, pytorch_lightning as pl, torch
+        >>> from eegtorch.models import LVQ
+        >>> y = torch.arange(64) % 2
+        >>> x = torch.randn(64, 3, 256) * (20 + 60 * y[:, None, None])  # class 1 is larger
+        >>> loader = torch.utils.data.DataLoader(list(zip(x, y)), batch_size=16)
+        >>> model = LVQ(rule="lvq3", per_class=2, features=eegtorch.WaveletFeatures())
+        >>> pl.Trainer(max_epochs=5, barebones=True).fit(model, loader)
+        >>> model(x[:4]).argmax(1)
+        tensor([0, 1, 0, 1])
+        >>> model.network.prototypes.shape  # classes, prototypes, features
+        torch.Size([2, 2, 72])
     """
 
     network: Prototypes
@@ -108,7 +133,29 @@ class LVQ(Iterative):
 
 
 class GLVQ(GradientClassifier):
-    """Generalised LVQ (Sato and Yamada 1996): descent on a sigmoid of the relative distance."""
+    """Generalised learning vector quantisation (Sato and Yamada 1996).
+
+    Gradient descent lowers sigmoid(slope · (a − b) / (a + b)), where a and b are the squared
+    distances to the nearest prototype of the right class and of a wrong one.
+
+    It maps signals (batch, channels, time) in µV to probabilities (batch, classes). With no
+    ``features``, it takes feature vectors (batch, features).
+
+    Args:
+        per_class: The number of prototypes for each class. They start from k-means.
+        slope: The steepness of the sigmoid.
+
+    Example:
+        >>> import eegtorch, pytorch_lightning as pl, torch
+        >>> from eegtorch.models import GLVQ
+        >>> y = torch.arange(64) % 2
+        >>> x = torch.randn(64, 3, 256) * (20 + 60 * y[:, None, None])  # class 1 is larger
+        >>> loader = torch.utils.data.DataLoader(list(zip(x, y)), batch_size=16)
+        >>> model = GLVQ(per_class=2, features=eegtorch.WaveletFeatures())
+        >>> pl.Trainer(max_epochs=5, barebones=True).fit(model, loader)
+        >>> model(x[:4]).argmax(1)
+        tensor([0, 1, 0, 1])
+    """
 
     network: Prototypes
 

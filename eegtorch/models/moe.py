@@ -15,14 +15,36 @@ from eegtorch.networks.mixture import Mixture
 
 
 class MixtureOfExperts(Iterative):
-    """One epoch is one EM iteration on the mean log-likelihood, less the weight penalty.
+    """A mixture of experts, fitted by double-loop EM (Subasi 2007, eq. 9–15).
 
-    Each inner loop only ever raises its part of the expected log-likelihood, so that objective
-    cannot fall.
+    P(class | x) = Σ g_i(x) P_i(class | x), where a softmax gate g weighs the experts P_i. An epoch
+    is one EM iteration on the mean log-likelihood, less the weight penalty. Each inner loop only
+    ever raises its part of the expected log-likelihood, so that objective cannot fall.
+
+    It maps signals (batch, channels, time) in µV to probabilities (batch, classes). With no
+    ``features``, it takes feature vectors (batch, features).
 
     Args:
-        hidden, gate_hidden: Hidden layers. Empty ones make experts or gate generalised linear.
+        experts: The number of experts.
+        hidden: The tanh units in each hidden layer of an expert. With ``[]``, the experts are
+            generalised linear models.
+        gate_hidden: The same for the gate.
         inner_steps: L-BFGS iterations for the experts, and again for the gate, in each M-step.
+        weight_decay: The loss gains this factor times half the sum of the squared weights.
+
+    Example:
+        >>> import eegtorch, pytorch_lightning as pl, torch
+        >>> from eegtorch.models import MixtureOfExperts
+        >>> y = torch.arange(64) % 2
+        >>> x = torch.randn(64, 3, 256) * (20 + 60 * y[:, None, None])  # class 1 is larger
+        >>> loader = torch.utils.data.DataLoader(list(zip(x, y)), batch_size=16)
+        >>> model = MixtureOfExperts(experts=3, hidden=[8], features=eegtorch.WaveletFeatures())
+        >>> pl.Trainer(max_epochs=3, barebones=True).fit(model, loader)
+        >>> model(x[:4]).argmax(1)
+        tensor([0, 1, 0, 1])
+        >>> objective = model.history["em/objective"]
+        >>> objective == sorted(objective)
+        True
     """
 
     network: Mixture
@@ -82,7 +104,30 @@ class MixtureOfExperts(Iterative):
 
 
 class GradientMixtureOfExperts(GradientClassifier):
-    """The same network, by gradient descent on the mixture's likelihood (eq. 12)."""
+    """A mixture of experts, fitted by gradient descent on its likelihood (Subasi 2007, eq. 12).
+
+    The network is that of ``MixtureOfExperts``. Unlike that model, this one can train its features.
+
+    It maps signals (batch, channels, time) in µV to probabilities (batch, classes). With no
+    ``features``, it takes feature vectors (batch, features).
+
+    Args:
+        experts: The number of experts.
+        hidden: The tanh units in each hidden layer of an expert. With ``[]``, the experts are
+            generalised linear models.
+        gate_hidden: The same for the gate.
+
+    Example:
+        >>> import eegtorch, pytorch_lightning as pl, torch
+        >>> from eegtorch.models import GradientMixtureOfExperts
+        >>> y = torch.arange(64) % 2
+        >>> x = torch.randn(64, 3, 256) * (20 + 60 * y[:, None, None])  # class 1 is larger
+        >>> loader = torch.utils.data.DataLoader(list(zip(x, y)), batch_size=16)
+        >>> model = GradientMixtureOfExperts(experts=3, features=eegtorch.WaveletFeatures())
+        >>> pl.Trainer(max_epochs=5, barebones=True).fit(model, loader)
+        >>> model(x[:4]).argmax(1)
+        tensor([0, 1, 0, 1])
+    """
 
     def __init__(
         self,

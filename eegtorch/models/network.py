@@ -15,13 +15,28 @@ from eegtorch.networks.external import External
 
 
 class NeuralNetwork(GradientClassifier):
-    """With no ``features``, it takes signals (batch, channels, time) and scales them.
+    """Any ``nn.Module`` that maps signals to logits, fitted by gradient descent on cross-entropy.
+
+    It maps signals (batch, channels, time) in µV to probabilities (batch, classes). With no
+    ``features``, each channel is centred, divided by the typical size of the training signals and
+    passed through an asinh. With ``features``, the network gets those as one channel.
 
     Args:
         network: A module, its class, or the dotted name of that. A class is made when the data is
             known, with those of ``n_chans``, ``n_times``, ``n_outputs``, ``sfreq`` and ``chs_info``
             that its constructor names.
         arguments: More arguments for the constructor.
+
+    Example:
+        >>> import pytorch_lightning as pl, torch
+        >>> from eegtorch.models import NeuralNetwork
+        >>> x, y = 30 * torch.randn(64, 3, 256), torch.arange(64) % 2
+        >>> loader = torch.utils.data.DataLoader(list(zip(x, y)), batch_size=16)
+        >>> layers = torch.nn.Conv1d(3, 4, 16, stride=16), torch.nn.ReLU(), torch.nn.Flatten()
+        >>> model = NeuralNetwork(torch.nn.Sequential(*layers, torch.nn.Linear(64, 2)))
+        >>> pl.Trainer(max_epochs=2, barebones=True).fit(model, loader)
+        >>> model(x).shape
+        torch.Size([64, 2])
     """
 
     takes_signals = True

@@ -14,6 +14,15 @@ from eegtorch.networks.perceptron import Activation, ElmanNetwork, Neural, Outpu
 
 
 class NeuralClassifier(GradientClassifier):
+    """What the MLP and Elman's network share.
+
+    Args:
+        activation: The transfer function of the hidden units. The ``linear_`` ones are piecewise
+            linear.
+        output: The transfer function of the output units.
+        criterion: The loss. Squared error compares the outputs with the ends of their range.
+    """
+
     network: Neural
 
     def __init__(
@@ -34,7 +43,31 @@ class NeuralClassifier(GradientClassifier):
 
 
 class MLP(NeuralClassifier):
-    """With ``skip``, this is the generalised feed-forward network."""
+    """A multilayer perceptron (Subasi 2007, section 2.4.1; Kharat and Dudul, section 7.1).
+
+    Each hidden layer computes h = f(W x + b). With ``skip``, x also holds the input and all earlier
+    layers, which is Kharat and Dudul's generalised feed-forward network.
+
+    It maps signals (batch, channels, time) in µV to probabilities (batch, classes). With no
+    ``features``, it takes feature vectors (batch, features).
+
+    Args:
+        hidden: The number of units in each hidden layer.
+        skip: Connect each layer to all earlier ones.
+        single_output: Give two classes one logistic output unit, where they would have two.
+        dropout: The share of each layer's inputs that is dropped in training.
+
+    Example:
+        >>> import eegtorch, pytorch_lightning as pl, torch
+        >>> from eegtorch.models import MLP
+        >>> y = torch.arange(64) % 2
+        >>> x = torch.randn(64, 3, 256) * (20 + 60 * y[:, None, None])  # class 1 is larger
+        >>> loader = torch.utils.data.DataLoader(list(zip(x, y)), batch_size=16)
+        >>> model = MLP(hidden=[16], learning_rate=0.03, features=eegtorch.WaveletFeatures())
+        >>> pl.Trainer(max_epochs=5, barebones=True).fit(model, loader)
+        >>> model(x[:4]).argmax(1)
+        tensor([0, 1, 0, 1])
+    """
 
     def __init__(
         self,
@@ -54,6 +87,30 @@ class MLP(NeuralClassifier):
 
 
 class Elman(NeuralClassifier):
+    """Elman's recurrent network, one of the classifiers of Kharat and Dudul (section 7).
+
+    One example's features x are shown ``steps`` times: h ← f(W x + U h + b), from h = 0. The output
+    layer reads the last h, so a prediction never depends on other examples.
+
+    It maps signals (batch, channels, time) in µV to probabilities (batch, classes). With no
+    ``features``, it takes feature vectors (batch, features).
+
+    Args:
+        hidden: The number of hidden units, and of context units.
+        steps: How many times the features are shown.
+
+    Example:
+        >>> import eegtorch, pytorch_lightning as pl, torch
+        >>> from eegtorch.models import Elman
+        >>> y = torch.arange(64) % 2
+        >>> x = torch.randn(64, 3, 256) * (20 + 60 * y[:, None, None])  # class 1 is larger
+        >>> loader = torch.utils.data.DataLoader(list(zip(x, y)), batch_size=16)
+        >>> model = Elman(hidden=8, steps=2, features=eegtorch.WaveletFeatures())
+        >>> pl.Trainer(max_epochs=5, barebones=True).fit(model, loader)
+        >>> model(x[:4]).argmax(1)
+        tensor([0, 1, 0, 1])
+    """
+
     def __init__(self, hidden: Count = 18, steps: Count = 3, **training: Any) -> None:
         super().__init__(**training)
         self.hidden, self.steps = hidden, steps

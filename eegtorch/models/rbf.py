@@ -59,12 +59,33 @@ class _Basis:
 
 
 class OrthogonalLeastSquares(Iterative):
-    """Each epoch adds the candidate centre that removes the most squared error.
+    """An RBF network, grown by orthogonal least squares (Chen, Cowan and Grant 1991).
+
+    The outputs are Σ w exp(−‖x − m‖² / σ²) + b, fitted to one-hot targets. Each epoch adds, as a
+    centre m, the training example that removes the most squared error. It takes at most 50,000
+    training examples.
+
+    It maps signals (batch, channels, time) in µV to probabilities (batch, classes). With no
+    ``features``, it takes feature vectors (batch, features).
 
     Args:
         centres: The most centres to choose.
-        spread: σ of every kernel, in multiples of the data's radius.
+        spread: σ of every kernel, in multiples of the examples' root mean square distance from
+            their mean.
         candidates: The most training examples to consider as centres, drawn at random.
+
+    Example:
+        >>> import eegtorch, pytorch_lightning as pl, torch
+        >>> from eegtorch.models import OrthogonalLeastSquares
+        >>> y = torch.arange(64) % 2
+        >>> x = torch.randn(64, 3, 256) * (20 + 60 * y[:, None, None])  # class 1 is larger
+        >>> loader = torch.utils.data.DataLoader(list(zip(x, y)), batch_size=16)
+        >>> model = OrthogonalLeastSquares(centres=4, features=eegtorch.WaveletFeatures())
+        >>> pl.Trainer(max_epochs=4, barebones=True).fit(model, loader)
+        >>> model(x[:4]).argmax(1)
+        tensor([0, 1, 0, 1])
+        >>> model.network.centres.shape  # 3 channels of 24 features
+        torch.Size([4, 72])
     """
 
     max_examples = 50_000  # with 1,000 candidates, their responses then take 400 MB
@@ -118,7 +139,30 @@ class OrthogonalLeastSquares(Iterative):
 
 
 class GradientRBF(GradientClassifier):
-    """Centres, spreads and weights all follow the gradient. Centres start from k-means."""
+    """An RBF network whose centres, spreads and weights all follow the gradient.
+
+    The logits are proportional to Σ w exp(−‖x − m‖² / σ²) + b. The centres m start from k-means on
+    each class.
+
+    It maps signals (batch, channels, time) in µV to probabilities (batch, classes). With no
+    ``features``, it takes feature vectors (batch, features).
+
+    Args:
+        per_class: The number of centres for each class.
+        spread: The initial σ, in multiples of the examples' root mean square distance from their
+            mean.
+
+    Example:
+        >>> import eegtorch, pytorch_lightning as pl, torch
+        >>> from eegtorch.models import GradientRBF
+        >>> y = torch.arange(64) % 2
+        >>> x = torch.randn(64, 3, 256) * (20 + 60 * y[:, None, None])  # class 1 is larger
+        >>> loader = torch.utils.data.DataLoader(list(zip(x, y)), batch_size=16)
+        >>> model = GradientRBF(per_class=4, features=eegtorch.WaveletFeatures())
+        >>> pl.Trainer(max_epochs=5, barebones=True).fit(model, loader)
+        >>> model(x[:4]).argmax(1)
+        tensor([0, 1, 0, 1])
+    """
 
     def __init__(self, per_class: Count = 8, spread: Positive = 1.0, **training: Any) -> None:
         super().__init__(**training)

@@ -86,7 +86,30 @@ def induce_rules(codes: Tensor, truth: Tensor, reduct: list[int]) -> tuple[Tenso
 
 
 class RoughSet(Iterative):
-    """Features fall into equal-frequency ``bins``. Each epoch finds a reduct and adds its rules."""
+    """If-then rules from rough sets (Jahankhani and Kodogiannis 2008, section 5).
+
+    Each feature is cut into bins of equal frequency. Each epoch finds a reduct, which is a minimal
+    set of features that tells the classes apart as well as all do, and adds its rules. The rules
+    that fire vote by their support. It takes at most 20,000 training examples.
+
+    It maps signals (batch, channels, time) in µV to probabilities (batch, classes). With no
+    ``features``, it takes feature vectors (batch, features).
+
+    Args:
+        bins: The number of bins for each feature.
+        reducts: The most reducts to find.
+
+    Example:
+        >>> import eegtorch, pytorch_lightning as pl, torch
+        >>> from eegtorch.models import RoughSet
+        >>> y = torch.arange(64) % 2
+        >>> x = torch.randn(64, 3, 256) * (20 + 60 * y[:, None, None])  # class 1 is larger
+        >>> loader = torch.utils.data.DataLoader(list(zip(x, y)), batch_size=16)
+        >>> model = RoughSet(bins=4, reducts=3, features=eegtorch.WaveletFeatures())
+        >>> pl.Trainer(max_epochs=3, barebones=True).fit(model, loader)
+        >>> model(x[:4]).argmax(1)
+        tensor([0, 1, 0, 1])
+    """
 
     max_examples = 20_000  # shortening the rules compares every pair of blocks
     bound_to_examples = True

@@ -13,6 +13,7 @@ from pytorch_lightning import LightningModule
 from torch import nn
 
 from eegtorch.core.blueprint import Untrusted, build, describe, familiar, imported, trusting
+from eegtorch.core.docstrings import with_inherited_args
 from eegtorch.core.errors import InputError
 from eegtorch.core.settings import check_call
 
@@ -79,6 +80,7 @@ class Stored(LightningModule):
 
         if cls.__module__.startswith("eegtorch."):
             vars(remembering)["__signature__"] = _with_inherited(init, super(cls, cls).__init__)
+            cls.__doc__ = with_inherited_args(cls, list(inspect.signature(remembering).parameters))
         cls.__init__ = remembering  # type: ignore[method-assign, assignment]
 
     @classmethod

@@ -48,12 +48,34 @@ def adatron_pass(
 
 
 class KernelAdatron(Iterative):
-    """One machine for each class against the rest. An epoch is ``passes`` passes over the data.
+    """A Gaussian support vector machine, by the kernel Adatron (Kharat and Dudul, section 7.2).
+
+    One machine separates each class from the rest, by f(x) = Σ α_j d_j (K(x, x_j) + 1) with targets
+    d = ±1. Each example in turn gets α ← α + step · (1 − d f(x)), clipped to [0, c]. It takes at
+    most 20,000 training examples.
+
+    It maps signals (batch, channels, time) in µV to probabilities (batch, classes). With no
+    ``features``, it takes feature vectors (batch, features).
 
     Args:
-        c: The upper bound on the multipliers, which makes the margin soft.
+        c: The upper bound on the multipliers α, which makes the margin soft.
         gamma: The kernel is exp(−gamma ‖x − m‖² / V), where V is the features' total variance.
+        step: The size of an update.
         tolerance: Stop when no multiplier changes by more than this in a pass.
+        passes: The passes over the data in an epoch.
+
+    Example:
+        >>> import eegtorch, pytorch_lightning as pl, torch
+        >>> from eegtorch.models import KernelAdatron
+        >>> y = torch.arange(64) % 2
+        >>> x = torch.randn(64, 3, 256) * (20 + 60 * y[:, None, None])  # class 1 is larger
+        >>> loader = torch.utils.data.DataLoader(list(zip(x, y)), batch_size=16)
+        >>> model = KernelAdatron(c=10, gamma=0.5, features=eegtorch.WaveletFeatures())
+        >>> pl.Trainer(max_epochs=50, barebones=True).fit(model, loader)
+        >>> model(x[:4]).argmax(1)
+        tensor([0, 1, 0, 1])
+        >>> model.converged
+        True
     """
 
     max_examples = 20_000  # the kernel matrix then takes 1.6 GB

@@ -35,7 +35,23 @@ class Sample:
 
 
 class Network(Component):
-    """(batch, features) -> log-probabilities (batch, classes)."""
+    """The base of what a model's ``build`` returns: a plain module, with no way to train itself.
+
+    It maps scaled features (batch, features) to log-probabilities (batch, classes). A checkpoint
+    rebuilds it from its class name and its constructor's arguments, which must be plain values.
+
+    Example:
+        >>> import torch
+        >>> from eegtorch.networks.base import Network
+        >>> class Linear(Network):
+        ...     def __init__(self, inputs: int, classes: int):
+        ...         super().__init__()
+        ...         self.layer = torch.nn.Linear(inputs, classes)
+        ...     def forward(self, x):
+        ...         return self.layer(x).log_softmax(-1)
+        >>> Linear(15, classes=2).arguments
+        {'inputs': 15, 'classes': 2}
+    """
 
     def diagnostics(self, x: Tensor) -> dict[str, float]:
         """Numbers worth a curve in TensorBoard."""

@@ -9,7 +9,28 @@ from eegtorch.networks.base import Network, Sample, squared_distances
 
 
 class Prototypes(Network):
-    """A class's probability falls as the fourth power of the distance to its nearest prototype."""
+    """A nearest-prototype classifier, the network of ``LVQ`` and ``GLVQ``.
+
+    It maps scaled features (batch, inputs) to log-probabilities (batch, classes). A class's
+    probability falls as the fourth power of the distance to its nearest prototype.
+
+    Args:
+        inputs: The number of features.
+        classes: The number of classes.
+        per_class: The number of prototypes for each class.
+
+    Attributes:
+        prototypes: A parameter of shape (classes, per_class, inputs), which starts at zero.
+
+    Example:
+        >>> import torch
+        >>> from eegtorch.networks.prototypes import Prototypes
+        >>> x, y = torch.tensor([[0.0], [3.0]]), torch.tensor([0, 1])
+        >>> network = Prototypes(inputs=1, classes=2, per_class=1).place(x, y)
+        >>> probabilities = network(torch.tensor([[1.0]])).exp()  # at distances of 1 and 2
+        >>> probabilities.detach().round(decimals=2)
+        tensor([[0.9400, 0.0600]])
+    """
 
     def __init__(self, inputs: Count, classes: Count, per_class: Count) -> None:
         super().__init__()
