@@ -2,7 +2,7 @@ VENV ?= .venv
 PYTHON ?= python3
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-lowest lint install
+.PHONY: demo docs test test-lowest lint install
 
 demo: install
 	@$(BIN)/python train.py data=simulated
@@ -20,6 +20,11 @@ test-lowest:
 	$(VENV)-lowest/bin/python -m pip install --constraint $(VENV)-lowest/pins.txt --editable '.[dev]'
 	$(VENV)-lowest/bin/python -m pytest -n 2 --dist worksteal -W ignore::DeprecationWarning
 
+# The manual, as site/index.html. Any warning fails it, such as that of a broken link.
+docs: $(VENV)/.eegtorch-docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs/_site \
+		--doctree-dir build/doctrees docs site
+
 lint: $(VENV)/.eegtorch-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -32,6 +37,10 @@ $(VENV)/.eegtorch: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --editable .
 	@touch $@
 
+$(VENV)/.eegtorch-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --editable '.[docs]'
+	@touch $@ $(VENV)/.eegtorch
+
 $(VENV)/.eegtorch-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --editable '.[dev]'
-	@touch $@ $(VENV)/.eegtorch
+	@touch $@ $(VENV)/.eegtorch $(VENV)/.eegtorch-docs
