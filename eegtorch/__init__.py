@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from eegtorch.api.datamodule import DataModule
     from eegtorch.api.estimators import EEGClassifier, FeatureTransformer
     from eegtorch.api.running import train
+    from eegtorch.api.saving import save
     from eegtorch.features.base import Features, Joined
     from eegtorch.features.scattering import Scattering, StationaryFeatures
     from eegtorch.features.signal import Entropies, SignalFeatures
@@ -46,6 +47,7 @@ __all__ = [
     "models",
     "predict",
     "read",
+    "save",
     "train",
 ]
 
@@ -53,6 +55,7 @@ _HOMES = {
     "api.datamodule": ("DataModule",),
     "api.estimators": ("EEGClassifier", "FeatureTransformer"),
     "api.running": ("train",),
+    "api.saving": ("save",),
     "features.base": ("Features", "Joined"),
     "features.scattering": ("Scattering", "StationaryFeatures"),
     "features.signal": ("Entropies", "SignalFeatures"),

@@ -1,12 +1,16 @@
 import csv
+import functools
 from pathlib import Path
 
 import edfio
 import numpy as np
+import pytorch_lightning as pl
 import torch
 import yaml
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from torch.utils.data import DataLoader, TensorDataset
 
+from eegtorch import WaveletFeatures
 from eegtorch.config.build import build
 from eegtorch.config.compose import resolve
 from eegtorch.preparation.examples import Examples
@@ -56,6 +60,28 @@ def fit(model, x, y, seed=0):
         data = WindowDataModule(parts, model.batch_size, seed)
         list(Runner(TrainerSettings("cpu")).fit([Fit(model, data, model.epochs, seed)]))
     return model
+
+
+@functools.cache
+def signals(seed):
+    """Three classes of noise that differ in size, sorted by class."""
+    y = torch.arange(3).repeat_interleave(32)
+    x = torch.randn(96, 2, 64, generator=torch.Generator().manual_seed(seed))
+    return x * 10 * 3.0 ** y[:, None, None], y
+
+
+def loader(*tensors, shuffle=False, size=16):
+    return DataLoader(TensorDataset(*tensors), size, shuffle)
+
+
+def trainer(epochs, **more):
+    quiet = {"enable_progress_bar": False, "enable_model_summary": False, "logger": False}
+    quiet |= {"enable_checkpointing": "callbacks" in more, "accelerator": "cpu"}
+    return pl.Trainer(max_epochs=epochs, **quiet | more)
+
+
+def wavelets(**more):
+    return WaveletFeatures("db2", 2, ["std", "mean_abs"], **more)
 
 
 def noise(*shape, seed=0):

@@ -8,13 +8,14 @@ from torch.utils.data import DataLoader
 
 from eegtorch.config.build import make_plan
 from eegtorch.config.compose import as_overrides, resolve
-from eegtorch.core.errors import InputError, unknown, warn
+from eegtorch.core.blueprint import describe
+from eegtorch.core.errors import InputError, listing, unknown, warn
 from eegtorch.core.settings import Count, Natural, checked
 from eegtorch.evaluation.tables import LEAKS
 from eegtorch.preparation.examples import Batch
 from eegtorch.preparation.loading import WindowDataModule
-from eegtorch.preparation.table import FeatureTable, tabulate
-from eegtorch.training.folds import make_folds
+from eegtorch.preparation.table import FeatureTable
+from eegtorch.training.runs import key_of
 
 
 class DataModule(WindowDataModule):
@@ -52,14 +53,17 @@ class DataModule(WindowDataModule):
         keys = {k if k in ("seed", "split") else f"data.{k}": v for k, v in settings.items()}
         words = [f"data={name}", *overrides, *as_overrides(keys)]
         # The windows are what the network of a run would get.
-        config = resolve([*words, "features=raw", "model=network", "pool=[]"])
-        self._plan = make_plan(config)
+        ours = ["features=raw", "model=network", "pool=[]", "focus=null", "init=null"]
+        about_models = {*map(key_of, ours), "scaling", "ensemble"}
+        if idle := [word for word in overrides if key_of(word).split(".")[0] in about_models]:
+            warn(f"Ignored {listing(idle)}: a DataModule gives windows, for any model.")
+        self._plan = make_plan(resolve([word for word in words if word not in idle] + ours))
         super().__init__({}, batch_size, self._plan.recipe.seed, num_workers=num_workers)
         self.fold = self._plan.split.fold or 0 if fold is None else fold
 
     @cached_property
     def _table(self) -> FeatureTable:
-        return tabulate(self._plan.load(), self._plan.window_spec, self._plan.extractor)
+        return self._plan.tabulate(self._plan.load())
 
     def __getstate__(self) -> dict[str, Any]:
         """Another process finds the table in the cache."""
@@ -90,11 +94,25 @@ class DataModule(WindowDataModule):
         """What was understood of the data, and what was left out."""
         return self._table.overview
 
+    @property
+    def window_settings(self) -> dict[str, Any]:
+        """What a model keeps of how its windows were made, for ``eegtorch.save``."""
+        self.setup()
+        table, rows = self._table, [self.parts[name].rows for name in ("train", "validation")]
+        seen = np.unique(table.windows.recording[np.concatenate(rows)])
+        return {
+            "preprocessor": describe(table.preprocessor.arguments),
+            "normalise": table.extractor.normalise,
+            "classes": self.classes,
+            "simulated": table.simulated,
+            "trained_on": sorted(table.corpus.short_digests[seen].tolist()),
+        }
+
     def setup(self, stage: str | None = None) -> None:
         if self.parts:
             return
         plan, table = self._plan, self._table
-        folds = make_folds(table, plan.split, plan.recipe.sampling, plan.recipe.seed)
+        folds = plan.folds(table)
         if self.fold >= len(folds):
             raise InputError(f"fold={self.fold}, but the folds are 0 to {len(folds) - 1}.")
         if plan.split.by == "window":

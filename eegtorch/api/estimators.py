@@ -2,8 +2,7 @@
 
 import copy
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -18,44 +17,58 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted, c
 from eegtorch.api.arrays import Signals, signals
 from eegtorch.config.build import make_extractor, make_plan
 from eegtorch.config.compose import as_overrides, resolve
-from eegtorch.core.errors import InputError
+from eegtorch.core import blueprint
+from eegtorch.core.errors import InputError, listing, warn
 from eegtorch.data.corpus import Corpus, Entry
+from eegtorch.data.files import seizure_classes
 from eegtorch.data.splits import Everything
 from eegtorch.features.base import Features
 from eegtorch.features.extractor import Extractor
+from eegtorch.features.numerics.filters import resampler
+from eegtorch.features.preprocessing import PIECE_SAMPLES, Cut
+from eegtorch.inference.checkpoint import pack
 from eegtorch.io.recording import from_array
-from eegtorch.preparation import table
-from eegtorch.preparation.augment import Augmentation
 from eegtorch.preparation.windows import WindowSpec
 from eegtorch.training.crossvalidation import fit_folds
-from eegtorch.training.finetuning import started
-from eegtorch.training.fitting import FoldFitter, probabilities
-from eegtorch.training.folds import make_folds
 from eegtorch.training.loggers import LoggerFactory
+from eegtorch.training.plan import Plan
 from eegtorch.training.runs import key_of
 
 Overrides = Sequence[str] | Mapping[str, Any] | None
 
-
-@contextmanager
-def _scratch() -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(prefix="eegtorch-", ignore_cleanup_errors=True) as folder:
-        yield Path(folder)
+_TAIL = 0.05  # the share of an example that may lie past its last window, with nothing said
 
 
-def _corpus(
-    x: Signals, sfreq: float, classes: list[str], labels: Any = None, groups: Any = None
-) -> Corpus:
+def _corpus(x: Signals, sfreq: float, classes: list[str], labels: Any, groups: Any) -> Corpus:
     """Each example is a recording."""
 
     def entry(i: int) -> Entry:
         recording = from_array(f"example {i}", x.values[i], sfreq, x.channels)
-        label, subject = classes[0 if labels is None else labels[i]], None
-        if groups is not None:
-            subject = str(groups[i])
-        return Entry(recording.name, lambda: recording, str(i), label, subject=subject)
+        subject = None if groups is None else str(groups[i])
+        return Entry(recording.name, lambda: recording, str(i), str(labels[i]), subject=subject)
 
     return Corpus("X", [entry(i) for i in range(len(x.values))], classes)
+
+
+def _seizure_last(classes: np.ndarray, pos_label: Any) -> np.ndarray:
+    """The positions of the sorted classes, in a model's order. Numbers are no names."""
+    labels = classes.tolist()
+    if pos_label is None:
+        named = seizure_classes([label for label in labels if isinstance(label, str)])
+        pos_label = (named or labels)[-1]
+    if pos_label not in labels:
+        raise InputError(f"pos_label={pos_label!r} is none of {listing(list(map(repr, labels)))}.")
+    return np.argsort([label == pos_label for label in labels], kind="stable")
+
+
+def _covering(window_spec: WindowSpec, samples: int) -> WindowSpec:
+    """Where the default windows would leave out an example's end, their length adapts to it."""
+    windowing = window_spec.windowing
+    window = windowing.length(1, samples)
+    if windowing.window != "auto" or windowing.overlap or samples % window <= _TAIL * samples:
+        return window_spec
+    window = samples // round(samples / window)
+    return replace(window_spec, windowing=replace(windowing, window=window))
 
 
 def _in_hertz_or_seconds(window_spec: WindowSpec) -> bool:
@@ -78,10 +91,12 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         sfreq: The sampling rate of an array, in Hz. Settings in Hz or seconds need it. Epochs bring
             their own.
         overrides: Other settings, as ['model.hidden=[8]', 'seed=1'] or {'seed': 1}.
+        pos_label: The seizure class. By default it is the one whose name says so, such as 'ictal',
+            or else the last. A flat signal is never of this class.
 
     Attributes:
         classes_: The labels, sorted.
-        model_: The trained model, as ``eegtorch.load`` gives one.
+        model_: The trained model, as ``eegtorch.load`` gives one. Its seizure class is last.
 
     Example:
         >>> import eegtorch, numpy as np
@@ -100,9 +115,10 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         experiment: str | None = None,
         sfreq: float | None = None,
         overrides: Overrides = None,
+        pos_label: Any = None,
     ) -> None:
         self.model, self.features, self.experiment = model, features, experiment
-        self.sfreq, self.overrides = sfreq, overrides
+        self.sfreq, self.overrides, self.pos_label = sfreq, overrides, pos_label
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -112,7 +128,43 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
     def _rate(self, x: Signals) -> float | None:
         if x.sfreq and self.sfreq and not np.isclose(x.sfreq, self.sfreq):
             raise InputError(f"sfreq is {self.sfreq:g}, but the epochs are at {x.sfreq:g} Hz.")
-        return x.sfreq or self.sfreq
+        return x.sfreq or (float(self.sfreq) if self.sfreq else None)
+
+    def _plan(self, samples: int, sfreq: float | None) -> Plan:
+        names = {"experiment": self.experiment, "model": self.model, "features": self.features}
+        for group, name in names.items():
+            if not isinstance(name, str | None):
+                raise InputError(
+                    f"{group} takes a config's name, and got a {type(name).__name__}. Settings go "
+                    "in overrides. Give your own objects to a model of eegtorch.models."
+                )
+        chosen = [f"{group}={name}" for group, name in names.items() if name is not None]
+        overrides = [*chosen, *as_overrides(self.overrides)]
+        plan = make_plan(resolve(overrides), overrides)
+        if sfreq is None and (plan.recipe.start or _in_hertz_or_seconds(plan.window_spec)):
+            raise InputError("These settings are in Hz or seconds, so give the rate, with sfreq=.")
+        if sfreq and (rate := plan.window_spec.preprocessing.sfreq):
+            samples = max(resampler(sfreq, rate).length(samples), 1)
+        return replace(
+            plan,
+            window_spec=_covering(plan.window_spec, samples),
+            split=Everything(validation=plan.split.validation),
+            recipe=replace(plan.recipe, false_alarms_per_day=None),  # examples have no events
+            loggers=LoggerFactory(),
+        )
+
+    def _starts(self, samples: int, sfreq: float) -> np.ndarray:
+        """Of an example's windows, in samples at the model's rate."""
+        model = self.model_
+        if (samples := resampler(sfreq, model.sfreq).length(samples)) < model.window:
+            raise InputError(f"The examples have {samples} samples, and a window {model.window}.")
+        starts = np.arange(0, samples - model.window + 1, model.stride)
+        if (tail := samples - starts[-1] - model.window) > _TAIL * samples:
+            warn(
+                f"The last {tail} of each example's {samples} samples lie in no window, and are "
+                "left out. Fit with another data.window, such as whole, or with data.overlap."
+            )
+        return starts
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Train on the examples ``X`` and their labels ``y``, which may be of any type.
@@ -126,60 +178,63 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         assert_all_finite(y := column_or_1d(y, warn=True), input_name="y")
         check_classification_targets(y)
         check_consistent_length(x.values, y, groups)
-        classes, labels = np.unique(y, return_inverse=True)
-        if len(classes) < 2:
+        if len(classes := np.unique(y)) < 2:
             raise InputError("y has only one class. Give examples of at least two.")
-        names = {"experiment": self.experiment, "model": self.model, "features": self.features}
-        for group, name in names.items():
-            if not isinstance(name, str | None):
-                raise InputError(
-                    f"{group} takes a config's name, and got a {type(name).__name__}. Settings go "
-                    "in overrides. Give your own objects to a model of eegtorch.models."
-                )
-        chosen = [f"{group}={name}" for group, name in names.items() if name is not None]
-        overrides = [*chosen, *as_overrides(self.overrides)]
-        plan = started(make_plan(resolve(overrides)), overrides)
-        preprocessor = plan.recipe.preprocessor
-        if (sfreq := self._rate(x)) is None and (
-            preprocessor or _in_hertz_or_seconds(plan.window_spec)
-        ):
-            raise InputError("These settings are in Hz or seconds, so give the rate, with sfreq=.")
+        order, sfreq = _seizure_last(classes, self.pos_label), self._rate(x)
+        plan = self._plan(samples := x.values.shape[-1], sfreq)
         subjects = None if groups is None else np.asarray(groups)
-        corpus = _corpus(x, sfreq or 1.0, list(map(str, classes)), labels, subjects)
-        split = Everything(validation=plan.split.validation)
-        recipe = replace(plan.recipe, false_alarms_per_day=None)  # examples have no events
-        what = (corpus, plan.window_spec, plan.extractor, plan.runner.compute.device)
-        rows = table.compute(*what, preprocessor=preprocessor)
-        (fold,) = make_folds(rows, split, recipe.sampling, recipe.seed)
-        with _scratch() as folder:
-            fitter = FoldFitter(recipe, plan.runner, rows, fold, 0, LoggerFactory(), folder)
-            if isinstance(fitted := fit_folds([fitter])[0], InputError):
-                raise InputError(f"{fitted} Lower model.learning_rate.")
-            model = fitted.pipeline
-        self.classes_, self.model_, self.sfreq_ = classes, model.requires_grad_(False), sfreq
-        self._window_spec = replace(plan.window_spec, augmentation=Augmentation())
+        corpus = _corpus(x, sfreq or 1.0, list(map(str, classes[order])), y, subjects)
+        table = plan.tabulate(corpus, stored=False)
+        (fold,) = plan.folds(table)
+        # Only a user's callbacks write there.
+        with tempfile.TemporaryDirectory(prefix="eegtorch-", ignore_cleanup_errors=True) as folder:
+            (fitted,) = fit_folds([plan.fitter(table, fold, 0, Path(folder), None)])
+        if isinstance(fitted, InputError):
+            raise InputError(f"{fitted} Lower model.learning_rate.")
+        self.model_ = fitted.pipeline.rebuilt(trained_on=()).eval().requires_grad_(False)
+        self.classes_, self.sfreq_, self._columns = classes, sfreq, order.argsort()
+        self._chosen = plan.window_spec.preprocessing.channels
+        self._starts(samples, sfreq or 1.0)
         return self
 
+    @torch.no_grad()
     def predict_proba(self, X: Any) -> np.ndarray:
         """The probabilities (examples, classes), in the order of ``classes_``."""
         check_is_fitted(self)
         x, model = signals(self, X, fitting=False), self.model_
         sfreq = (x.sfreq or self.sfreq_) if self.sfreq_ else 1.0
-        if (samples := round(x.values.shape[-1] * model.sfreq / sfreq)) < model.window:
-            raise InputError(f"The examples have {samples} samples, and a window {model.window}.")
-        corpus = _corpus(replace(x, channels=self.channels_), sfreq, model.classes)
-        extractor = model.extractor or model.first.extractor
-        assert extractor is not None
-        rows = table.compute(corpus, self._window_spec, extractor, preprocessor=model.preprocessor)
-        p = probabilities(model, rows, np.arange(len(rows.windows)))
-        sums = np.zeros((len(x.values), len(self.classes_)))
-        np.add.at(sums, rows.windows.recording, p)
-        return sums / sums.sum(1, keepdims=True)
+        starts, preprocessor = self._starts(x.values.shape[-1], sfreq), model.preprocessor
+
+        def cut(example: np.ndarray) -> Cut:
+            recording = from_array("X", example, sfreq, self.channels_)
+            recording = recording.with_channels(self._chosen) if self._chosen else recording
+            return preprocessor.cut(preprocessor.select(recording).read, sfreq, starts)
+
+        step, found = max(PIECE_SAMPLES // (len(starts) * model.window * x.values.shape[1]), 1), []
+        for first in range(0, len(x.values), step):
+            cuts = zip(*map(cut, x.values[first : first + step]), strict=True)
+            batch = Cut(*(torch.stack(part).to(preprocessor.taps) for part in cuts))
+            found.append(model.advance(batch)[0].cpu().double().mean(1))
+        p = torch.cat(found).numpy()[:, self._columns]
+        return p / p.sum(1, keepdims=True)
 
     def predict(self, X: Any) -> np.ndarray:
         """The most probable label of each example."""
         best = self.predict_proba(X).argmax(1)
         return self.classes_[best]
+
+    # The model goes as a checkpoint does, since torch cannot pickle parametrized layers.
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        return state | {"model_": pack(self.model_)} if "model_" in state else state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if isinstance(packed := state.get("model_"), dict):
+            with torch.random.fork_rng(devices=[]):  # a pickle can run any code, so all is trusted
+                self.model_ = blueprint.build(packed["model"], lambda module: True)
+            self.model_.load_state_dict(packed["state_dict"])
+            self.model_.eval().requires_grad_(False)
 
 
 class FeatureTransformer(TransformerMixin, BaseEstimator):
@@ -225,13 +280,19 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
         """Nothing is learnt but the shape of the input."""
         x = signals(self, X, fitting=True)
         self.extractor_, self._shape = self._extractor().eval(), x.values.shape[1:]
+        self.sfreq_ = x.sfreq
         return self
 
     @torch.no_grad()
     def transform(self, X: Any) -> np.ndarray:
         """The features (examples, features)."""
         check_is_fitted(self)
-        values = signals(self, X, fitting=False).values
+        values = (x := signals(self, X, fitting=False)).values
+        if x.sfreq and self.sfreq_ and not np.isclose(x.sfreq, self.sfreq_):
+            raise InputError(
+                f"The epochs are at {x.sfreq:g} Hz, and those of fit at {self.sfreq_:g} Hz, so the "
+                f"bands would differ. Call epochs.resample({self.sfreq_:g}) first."
+            )
         step = max(2**22 // values[0].size, 1)
         parts = (torch.tensor(values[i : i + step].copy()) for i in range(0, len(values), step))
         return torch.cat([self.extractor_(part) for part in parts]).numpy()

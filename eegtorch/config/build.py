@@ -2,9 +2,11 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any
+
+import torch
 
 from eegtorch.core.blueprint import find
 from eegtorch.core.errors import InputError
@@ -19,6 +21,7 @@ from eegtorch.features.scaling import Scaling
 from eegtorch.preparation.augment import Augmentation
 from eegtorch.preparation.preprocessing import Preprocessing
 from eegtorch.preparation.windows import WindowSpec
+from eegtorch.training.finetuning import fine_tuning
 from eegtorch.training.fitting import Recipe
 from eegtorch.training.loggers import LoggerFactory
 from eegtorch.training.plan import Options, Plan
@@ -77,7 +80,9 @@ def _logger_factory(node: dict[str, Any]) -> LoggerFactory:
 
 
 def make_extractor(config: dict[str, Any], takes_signals: bool = False) -> Extractor:
-    features = build(config["features"])
+    with torch.random.fork_rng(devices=[]):  # a user's features may start from random numbers
+        torch.default_generator.manual_seed(config["seed"])
+        features = build(config["features"])
     if config["focus"] is not None:
         if (
             not isinstance(config["focus"], dict)
@@ -93,7 +98,8 @@ def make_extractor(config: dict[str, Any], takes_signals: bool = False) -> Extra
     return Extractor(features, config["preprocess"]["normalise"], config["pool"] or (), apart)
 
 
-def make_plan(config: dict[str, Any]) -> Plan:
+def make_plan(config: dict[str, Any], overrides: Sequence[str] = ()) -> Plan:
+    """``overrides`` are what the user typed, which wins over what ``init`` brings."""
     data, events = dict(config["data"]), dict(config["events"])
     preprocess = {key: value for key, value in config["preprocess"].items() if key != "normalise"}
     windowing, sampling = _take(Windowing, data), _take(Sampling, data)
@@ -110,7 +116,7 @@ def make_plan(config: dict[str, Any]) -> Plan:
         # A run without a test is there for its validation scores, which refitting would spoil.
         refit=config["test"] and config["refit"],
     )
-    return Plan(
+    plan = Plan(
         load=_loader(data),
         window_spec=WindowSpec(windowing, *window_spec),
         extractor=make_extractor(config, recipe.make_model().takes_signals),
@@ -120,3 +126,4 @@ def make_plan(config: dict[str, Any]) -> Plan:
         loggers=_logger_factory(config["logger"]),
         options=_take(Options, dict(config)),
     )
+    return fine_tuning(plan, overrides)

@@ -124,6 +124,11 @@ class Corpus:
             [(e.name, e.digest, e.label, e.events, e.subject, e.fold) for e in self.entries]
         )
 
+    @cached_property
+    def short_digests(self) -> np.ndarray:
+        """By which a trained model remembers its recordings."""
+        return np.array([fingerprint(entry.digest)[:12] for entry in self.entries])
+
 
 def of_subjects(corpus: str, names: Sequence[Set[str | None]], wanted: Sequence[str]) -> list[int]:
     """The positions of the recordings that go by one of the ``wanted`` subjects' names."""

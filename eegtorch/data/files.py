@@ -23,6 +23,12 @@ _OTHER_SEIZURE_NAMES = {"e", "s", "1", "epileptic", "absence", "positive", "yes"
 _SIDECARS = (folders.SIDECARS, folders.ANNOTATIONS)
 
 
+def seizure_classes(classes: Sequence[str], words: Sequence[str] | None = None) -> list[str]:
+    """Those of the classes whose names mean a seizure."""
+    named = [label for label in classes if names_seizure(label, words)]
+    return named or [label for label in classes if label.lower() in _OTHER_SEIZURE_NAMES]
+
+
 @dataclass(frozen=True)
 class Files(ReadOptions):
     """Calling one of these loads its corpus.
@@ -106,9 +112,7 @@ class Files(ReadOptions):
         classes = sorted({entry.label or "" for entry in entries})
         if self.positive is not None and self.positive not in classes:
             raise unknown("data.positive", self.positive, classes)
-        named = [label for label in classes if names_seizure(label, self.seizure_words)]
-        seizure = [self.positive] if self.positive else named
-        seizure = seizure or [label for label in classes if label.lower() in _OTHER_SEIZURE_NAMES]
+        seizure = [self.positive] if self.positive else seizure_classes(classes, self.seizure_words)
         if len(seizure) != 1 and len(classes) > 1:
             seizure = (seizure or classes)[-1:]
             remark(

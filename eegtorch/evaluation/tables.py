@@ -98,11 +98,19 @@ def protocol(metrics: dict[str, Any]) -> str:
     return f"Test scores, {folds}, split by {split['by']}. Positive class: {classes[-1]}."
 
 
+def seen_by_init(recordings: int) -> str:
+    return (
+        f"LEAK: the model of init= was trained on {recordings:,} of the test recordings, which "
+        "flatters the scores."
+    )
+
+
 def caveats(metrics: dict[str, Any]) -> list[str]:
     leaks = metrics["split"]["by"] == "window"
     absent = metrics["split"].get("left_out", [])
     left_out = f"LEFT OUT, with too little data to split by time: {', '.join(absent)}."
-    return [SIMULATED] * metrics["simulated"] + [LEAKS] * leaks + [left_out] * bool(absent)
+    found = [SIMULATED] * metrics["simulated"] + [LEAKS] * leaks + [left_out] * bool(absent)
+    return found + [seen_by_init(seen := metrics["split"].get("seen_by_init", 0))] * bool(seen)
 
 
 def aligned(rows: Rows, left: int = 1) -> str:

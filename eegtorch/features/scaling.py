@@ -100,6 +100,13 @@ class SignalScaler(Component):
         return z.asinh() if self.compress else z
 
 
+class Unscaled(SignalScaler):
+    """For a network that takes its input as it is."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        return x
+
+
 def _matches(name: str, patterns: Sequence[str]) -> bool:
     """Whether a pattern fits the name, with or without its channel."""
     return any(fnmatchcase(form, p) for p in patterns for form in (name, name.rpartition(":")[2]))

@@ -52,6 +52,7 @@ class Pipeline(Component):
         amplitude: The median peak-to-peak size of the training windows, in µV.
         detection: The rules that make events: ``threshold``, ``smoothing``, ``merge_gap`` and
             ``min_duration``.
+        trained_on: A digest of each recording that it was trained or validated on.
     """
 
     name = "unsaved"
@@ -68,6 +69,7 @@ class Pipeline(Component):
         amplitude: NonNegative = 0.0,
         detection: dict[str, Any] | None = None,
         simulated: bool = False,
+        trained_on: Sequence[str] = (),
     ) -> None:
         super().__init__()
         self.preprocessor, self.extractor = preprocessor, extractor
@@ -76,7 +78,7 @@ class Pipeline(Component):
         self.temperature, self.amplitude, self.simulated = temperature, amplitude, simulated
         self.detection = Detection(**detection or {})
         self.sfreq, self.window = preprocessor.sfreq, preprocessor.window
-        self.channels = preprocessor.channels
+        self.channels, self.trained_on = preprocessor.channels, list(trained_on)
 
     @property
     def first(self) -> Member:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import statistics
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
@@ -126,7 +127,12 @@ class Classifier(Logged):
                 f"With no features=, {type(self).__name__} takes (batch, features); got "
                 f"{tuple(x.shape)}. For signals, add features=eegtorch.WaveletFeatures()."
             )
-        return x if self.takes_signals and not self._feature_names else x.flatten(1)
+        return x.flatten(1) if self.flattens else x
+
+    @property
+    def flattens(self) -> bool:
+        """Whether its scaler and network take (batch, features)."""
+        return not self.takes_signals or bool(self._feature_names)
 
     @property
     def _feature_names(self) -> list[str]:
@@ -169,14 +175,23 @@ class Classifier(Logged):
     @torch.no_grad()
     def initialize(self, loader: Any, transfer: Callable[[Any], Any], afresh: bool = True) -> None:
         """Go through the data once, to build the network and to keep what a full batch needs."""
-        if self.needs_all and self.learns_features:  # each step needs the signals again
-            x, y = self._all = gather(loader, transfer, lambda x: x.to(self.dtype), every=True)
+        keeps_signals = self.needs_all and self.learns_features  # each step needs them again
+        shapes, sizes = set(), []
+
+        def convert(x: Tensor) -> Tensor:
+            if x.ndim > 1 and (self.features is not None or self.takes_signals):
+                shapes.add(tuple(x.shape[1:]))
+                sizes.append(float((x.amax(-1) - x.amin(-1)).float().median()))
+            return x.to(self.dtype) if keeps_signals else self._extract(x)
+
+        x, y = gather(loader, transfer, convert, every=self.needs_all)
+        self._all = (x, y) if self.needs_all else None
+        if keeps_signals:
             x = torch.cat([self._extract(part.to(self.device)).cpu() for part in x.split(256)])
-        else:
-            x, y = gather(loader, transfer, self._extract, every=self.needs_all)
-            self._all = (x, y) if self.needs_all else None
         if afresh:
             self.prepare(x, y, count_classes(y))
+            if shapes:
+                self.fitted_on |= {"shapes": sorted(shapes), "amplitude": statistics.median(sizes)}
 
     def configure_callbacks(self) -> list[Callback]:
         callbacks = self.trainer.callbacks  # type: ignore[attr-defined]

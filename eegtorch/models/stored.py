@@ -114,7 +114,8 @@ class Stored(LightningModule):
 
     def _load_from_state_dict(self, state: Any, prefix: str, *more: Any) -> None:
         extra = state.get(f"{prefix}_extra_state", {})
-        for name in extra.get("blueprints", {}).keys() & self.parts:
+        # In the order of a fit, since an optimiser's state knows each parameter by its position.
+        for name in (name for name in self.parts if name in extra.get("blueprints", ())):
             part, saved = getattr(self, name, None), _shapes(state, f"{prefix}{name}.")
             # Features that the caller gave are never replaced. A network may have grown since.
             if part is None or (name != "features" and _shapes(part.state_dict()) != saved):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, Self
 
 import torch
 from torch import Tensor
@@ -56,6 +57,10 @@ class Network(Component):
     def diagnostics(self, x: Tensor) -> dict[str, float]:
         """Numbers worth a curve in TensorBoard."""
         return {}
+
+    def reshaped(self, arguments: dict[str, Any]) -> Self:
+        """Itself or, if it has grown since it had these arguments, a new one that has them."""
+        return self if arguments == self.arguments else self.rebuilt(**arguments)
 
     def exhibits(self, sample: Sample) -> list[PlotData]:
         return []

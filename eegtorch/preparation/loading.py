@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from pytorch_lightning import LightningDataModule
 from torch import distributed
-from torch.utils.data import DataLoader, Dataset, DistributedSampler
+from torch.utils.data import DataLoader, Dataset, DistributedSampler, Subset
 
 from eegtorch.preparation.examples import Batch, Examples
 
@@ -127,6 +127,11 @@ class WindowDataModule(LightningDataModule):
         # With a generator of its own, the loader draws none of the model's random numbers.
         common: dict[str, Any] = {"generator": torch.Generator(), "collate_fn": tuple}
         common |= {"num_workers": workers, "persistent_workers": workers > 0}
+        if self.trainer and self.trainer.overfit_batches and part in ("train", "validation"):
+            # Lightning puts a sampler of its own in, so each item is one of these batches.
+            size = (part == "train" and self.batch_size) or len(examples) or 1
+            batches = list(ShuffledBatchSampler(len(examples), size, self.seed))
+            return DataLoader(Subset(examples, batches), None, **common)  # type: ignore[arg-type]
         if part != "train":
             order = ShuffledBatchSampler(len(examples), examples.step, None)
             return DataLoader(examples, None, sampler=order, **common)

@@ -54,6 +54,7 @@ def train(identity: Identity, folder: RunFolder, once: bool = False) -> dict[str
     """
     from eegtorch.config.build import make_plan
     from eegtorch.core.blueprint import source_digests  # torch loads after the names are checked
+    from eegtorch.training.finetuning import resolved_init
     from eegtorch.training.run import run
 
     def announce(lines: list[str]) -> None:
@@ -62,7 +63,8 @@ def train(identity: Identity, folder: RunFolder, once: bool = False) -> dict[str
         _announced.add(text)
 
     try:
-        plan = make_plan(identity.config)
+        config = identity.config | {"init": resolved_init(identity, folder)}
+        plan = make_plan(config, identity.overrides)
         keys = (
             key for key in identity.settings if key.endswith("._target_") or key == "model.network"
         )

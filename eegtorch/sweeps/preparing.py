@@ -14,13 +14,10 @@ from eegtorch.training.runs import key_of
 
 def _prepare(overrides: Sequence[str], part: int, parts: int, quiet: bool = False) -> str:
     from eegtorch.config.build import make_plan
-    from eegtorch.preparation.table import prepare
-    from eegtorch.training.finetuning import started
 
-    plan = started(make_plan(resolve(overrides)), overrides)
+    plan = make_plan(resolve(overrides), overrides)
     announce = None if quiet else lambda lines: note("\n".join(lines))
-    what = (plan.load(), plan.window_spec, plan.extractor, plan.runner.compute.device)
-    new, total = prepare(*what, announce, plan.recipe.preprocessor, slice(part - 1, None, parts))
+    new, total = plan.prepare(plan.load(), announce, slice(part - 1, None, parts))
     return (
         f"Part {part} of {parts}: " * (parts > 1)
         + f"{total:,} recording(s) are ready: {new:,} new, and {total - new:,} from before."

@@ -20,11 +20,11 @@ from eegtorch.evaluation.metrics import fit_temperature
 from eegtorch.features.preprocessing import Preprocessor
 from eegtorch.features.scaling import Scaler, Scaling, SignalScaler
 from eegtorch.inference.pipeline import Member, Pipeline
+from eegtorch.models.adapting import can_start_from, warm_start
 from eegtorch.models.base import Classifier
 from eegtorch.preparation.examples import Examples
 from eegtorch.preparation.loading import WindowDataModule
 from eegtorch.preparation.table import FeatureTable
-from eegtorch.training.adapting import can_start_from, warm_start
 from eegtorch.training.ensembles import Average, Folds
 from eegtorch.training.loggers import LoggerFactory
 from eegtorch.training.trainer.callbacks import LearntFilters
@@ -207,16 +207,19 @@ class FoldFitter:
             return Diverged(failures)
         if failures:
             warn(f"{failures} The best of the other restarts is kept.")
+        seen = table.windows.recording[np.concatenate([rows, self.fold.validation])]
+        digests = table.corpus.short_digests[np.unique(seen)].tolist()
         pipeline = Pipeline(
             preprocessor=table.preprocessor,
             extractor=None if table.extractor.learnable else table.extractor,
             members=[member for member, _ in kept],
             classes=table.corpus.classes,
             stride=table.stride,
-            vote=(recipe.start or recipe.ensemble).vote,
+            vote=recipe.ensemble.vote or bool(recipe.start and recipe.start.vote),
             amplitude=float(np.median(table.windows.amplitude[rows])),
             detection=asdict(recipe.detection),
             simulated=table.simulated,
+            trained_on=sorted({*digests, *(recipe.start.trained_on if recipe.start else ())}),
         )
         return Fitted(pipeline.eval(), [history for _, history in kept])
 

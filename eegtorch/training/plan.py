@@ -1,16 +1,20 @@
-"""Everything that a run needs, checked before any data is read. ``run`` hands out its parts."""
+"""Everything that a run needs, checked before any data is read, and the steps that it takes."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal
 
 from eegtorch.core.errors import InputError, warn
 from eegtorch.core.settings import Settings
 from eegtorch.data.corpus import Corpus
-from eegtorch.data.splits import Split
+from eegtorch.data.splits import Fold, Split
 from eegtorch.features.extractor import Extractor
+from eegtorch.preparation import table as tables
+from eegtorch.preparation.table import Announce, FeatureTable
 from eegtorch.preparation.windows import WindowSpec
-from eegtorch.training.fitting import Recipe
+from eegtorch.training.fitting import FoldFitter, Recipe
+from eegtorch.training.folds import make_folds
 from eegtorch.training.loggers import LoggerFactory
 from eegtorch.training.trainer.runner import Runner
 
@@ -26,6 +30,10 @@ class Options(Settings):
 
 @dataclass(frozen=True)
 class Plan:
+    """The command, ``train``, the estimators and ``DataModule`` all go from ``load`` through
+    ``tabulate`` and ``folds`` to a ``fitter`` for each fold.
+    """
+
     load: Callable[[], Corpus]
     window_spec: WindowSpec
     extractor: Extractor
@@ -64,3 +72,28 @@ class Plan:
         if compute.precision != 32 and not model.distributable:
             warn(f"{name} compares small differences of its loss, so it fits in 32 bits.")
         self.runner.check()
+
+    def _preparation(self, corpus: Corpus, announce: Announce | None) -> tuple[Any, ...]:
+        device, preprocessor = self.runner.compute.device, self.recipe.preprocessor
+        return corpus, self.window_spec, self.extractor, device, announce, preprocessor
+
+    def prepare(self, corpus: Corpus, announce: Announce | None, part: slice) -> tuple[int, int]:
+        """Store a part of the recordings. Gives how many of them were new, and how many in all."""
+        return tables.prepare(*self._preparation(corpus, announce), part=part)  # type: ignore[misc]
+
+    def tabulate(
+        self, corpus: Corpus, announce: Announce | None = None, stored: bool = True
+    ) -> FeatureTable:
+        """The windows with their labels and features, through the store or in memory alone."""
+        return (tables.tabulate if stored else tables.compute)(*self._preparation(corpus, announce))
+
+    def folds(self, table: FeatureTable) -> list[Fold]:
+        recipe, adapts = self.recipe, self.recipe.can_warm_start(table.corpus.classes)
+        return make_folds(table, self.split, recipe.sampling, recipe.seed, every_class=not adapts)
+
+    def fitter(
+        self, table: FeatureTable, fold: Fold, number: int, folder: Path, scratch: Path | None
+    ) -> FoldFitter:
+        return FoldFitter(
+            self.recipe, self.runner, table, fold, number, self.loggers, folder, scratch
+        )

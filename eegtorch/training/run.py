@@ -8,18 +8,18 @@ from dataclasses import replace
 from typing import Any
 
 from eegtorch.core.blueprint import imported
-from eegtorch.core.errors import InputError, note
+from eegtorch.core.errors import InputError, note, warn
 from eegtorch.core.progress import bar
 from eegtorch.core.storage import remove_partials, to_json, write_text
 from eegtorch.data.corpus import file_digest
 from eegtorch.data.splits import Fold
 from eegtorch.evaluation.detection import Detection
+from eegtorch.evaluation.tables import seen_by_init
 from eegtorch.inference import checkpoint
-from eegtorch.preparation.table import Announce, FeatureTable, tabulate
+from eegtorch.preparation.table import Announce, FeatureTable
 from eegtorch.training.crossvalidation import fit_folds
-from eegtorch.training.finetuning import same_version, started
+from eegtorch.training.finetuning import seen_before, starting_point
 from eegtorch.training.fitting import Diverged, Fitted, FoldFitter
-from eegtorch.training.folds import make_folds
 from eegtorch.training.plan import Plan
 from eegtorch.training.report import Report
 from eegtorch.training.results import Outcome, provenance, scores, write_predictions
@@ -54,12 +54,8 @@ def _fit_and_save(
 def _fit_folds(plan: Plan, table: FeatureTable, folds: list[Fold], folder: RunFolder) -> None:
     recipe, runner = plan.recipe, plan.runner
     fitters = [
-        FoldFitter(
-            *(recipe, runner, table, folds[number], number, plan.loggers),
-            folder=folder.fold(number, len(folds)),
-            scratch=folder.scratch(number),
-        )
-        for number in (range(len(folds)) if plan.split.fold is None else [plan.split.fold])
+        plan.fitter(table, folds[k], k, folder.fold(k, len(folds)), folder.scratch(k))
+        for k in (range(len(folds)) if plan.split.fold is None else [plan.split.fold])
     ]
     # A service, such as W&B, has one run open at a time.
     shared = runner.can_share(recipe.make_model()) and not plan.loggers.is_service
@@ -95,6 +91,9 @@ def _evaluate(
     test, unit = Outcome.pool(tests), plan.split.unit(table.corpus)
     metrics = scores(test, Outcome.pool(validations), table, unit, rules)
     metrics |= provenance(table, folds, unit, recipe.refit, recipe.seed, compute.chosen.kind)
+    if seen := seen_before(recipe.start, table.corpus, table.windows.recording[test.rows]):
+        metrics["split"]["seen_by_init"] = seen
+        warn(seen_by_init(seen))
     curves = json.loads((place / "history.json").read_text())[0]
     history = {k: [math.nan if v is None else v for v in curve] for k, curve in curves.items()}
     remove_partials(folder.path)
@@ -113,18 +112,15 @@ def run(
 
     Over several machines, only the first process returns it.
     """
-    typed = plan.options.init
-    plan = started(same_version(plan, identity, folder), identity.overrides)
-    corpus, compute, recipe, init = plan.load(), plan.runner.compute, plan.recipe, plan.options.init
+    corpus, compute = plan.load(), plan.runner.compute
     if (nodes := compute.nodes) and nodes.ranks.rank:
         if nodes.receive():  # the run is not finished
-            what = (corpus, plan.window_spec, plan.extractor, "cpu", None, recipe.preprocessor)
-            _leased = tabulate(*what)  # a share of the work, or all of it for a cache of its own
+            _leased = plan.tabulate(corpus)  # a share of the work, or all for a cache of its own
             plan.runner.follow(nodes)
         return None
-    if typed and init:
-        digest = file_digest(checkpoint.locate(init))
-        identity = replace(identity, sources=identity.sources | {typed: digest})
+    if plan.options.init:
+        init = {identity.config["init"]: file_digest(checkpoint.locate(plan.options.init))}
+        identity = replace(identity, sources=identity.sources | init)
     folder.claim(identity, corpus.digest, plan.options.overwrite)
     finished = folder.finished
     if nodes:
@@ -132,22 +128,9 @@ def run(
     if finished:
         note(f"Already finished: {folder.path} (overwrite=true trains it again).")
         return folder.read("metrics.json")
-    announce([f"Device: {compute.chosen}"])
-    can_warm_start, preprocessor = recipe.can_warm_start(corpus.classes), recipe.preprocessor
-    if recipe.start:
-        kept = (
-            "weights"
-            if can_warm_start
-            else "scaling; its weights do not fit this model or these classes"
-        )
-        name = recipe.start.name if recipe.start.name in checkpoint.SHIPPED else init
-        announce([f"Starting from {name}, with its preprocessing, features and {kept}."])
-    table = tabulate(
-        corpus, plan.window_spec, plan.extractor, compute.device, announce, preprocessor
-    )
-    folds = make_folds(
-        table, plan.split, recipe.sampling, recipe.seed, every_class=not can_warm_start
-    )
+    announce([f"Device: {compute.chosen}", *starting_point(plan, corpus)])
+    table = plan.tabulate(corpus, announce)
+    folds = plan.folds(table)
     try:
         _fit_folds(plan, table, folds, folder)
         if nodes:

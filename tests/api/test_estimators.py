@@ -14,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+import eegtorch
 from eegtorch import EEGClassifier, FeatureTransformer, InputError, InputWarning, WaveletFeatures
 
 Y = np.array(["seizure", "calm"] * 12)
@@ -45,6 +46,7 @@ def test_a_grid_search_leaves_no_files_and_its_result_pickles():
     grid = {"model": ["moe", "lvq"], "overrides": [{"model.epochs": 2, "data.window": 128}]}
     best = GridSearchCV(EEGClassifier(), grid, cv=2).fit(X, Y).best_estimator_
     assert list(best.classes_) == ["calm", "seizure"]
+    assert best.model_.classes == ["calm", "seizure"]
     assert list(pickle.loads(pickle.dumps(best)).predict(X)) == list(Y)
     halves = best.model_(torch.tensor(X).unfold(2, 128, 128).transpose(1, 2).flatten(0, 1))
     np.testing.assert_allclose(best.predict_proba(X), halves.view(24, 2, 2).mean(1), atol=1e-5)
@@ -92,3 +94,54 @@ def test_the_transformer_names_its_features():
     assert cross_val_score(model, X[:, 0], Y, cv=2).min() > 0.9
     with pytest.raises(InputError, match="no setting"):
         FeatureTransformer(overrides=["preprocess.highpass=1"]).fit(X)
+
+
+@pytest.mark.parametrize(
+    ("labels", "pos_label", "seizure"),
+    [
+        (["normal", "ictal"], None, "ictal"),
+        (["b", "a"], "a", "a"),
+        ([1, 2], None, 2),
+        ([1, 0], 0, 0),
+    ],
+)
+def test_the_seizure_class_does_not_depend_on_how_the_labels_sort(labels, pos_label, seizure):
+    y = np.array(labels)[(Y == "seizure").astype(int)]
+    fitted = EEGClassifier("logreg", "signal", overrides=QUICK, pos_label=pos_label).fit(X, y)
+    assert (list(fitted.classes_), fitted.model_.classes[-1]) == (sorted(labels), str(seizure))
+    assert (list(fitted.predict(X)), fitted.predict(0 * X)[0]) == (list(y), labels[0])
+    with pytest.raises(InputError, match="pos_label='x' is none of"):
+        fitted.set_params(pos_label="x").fit(X, y)
+
+
+def test_the_end_of_an_example_is_used_or_named():
+    late = np.concatenate([noise(24, 2, 744, seed=1), X], -1)
+    assert EEGClassifier("logreg", overrides=QUICK).fit(late, Y).model_.window == 500
+    with pytest.warns(InputWarning, match="last 400 of each example's 1000 samples"):
+        EEGClassifier("logreg", overrides=[*QUICK, "data.window=600"]).fit(late, Y)
+
+
+def test_an_estimator_that_resamples_and_filters_agrees_with_predict():
+    words = [*QUICK, "preprocess.sfreq=64", "preprocess.highpass=2", "data.window=1s"]
+    fitted = EEGClassifier("logreg", "signal", sfreq=np.float64(128), overrides=words).fit(X, Y)
+    eegtorch.save(fitted, "m.ckpt")
+    expected = [eegtorch.predict("m.ckpt", x, 128).probabilities.mean(0) for x in X[:3]]
+    np.testing.assert_allclose(fitted.predict_proba(X[:3]), expected, atol=1e-5)
+
+
+class Normed(torch.nn.Sequential):
+    def __init__(self, n_chans, n_times):
+        layer = torch.nn.utils.parametrizations.weight_norm(torch.nn.Linear(n_chans * n_times, 2))
+        super().__init__(torch.nn.Flatten(), layer)
+
+
+def test_a_network_with_parametrized_weights_pickles():
+    fitted = EEGClassifier("network", overrides=[f"model.network={__name__}.Normed", *QUICK])
+    twin = pickle.loads(pickle.dumps(fitted.fit(X, Y)))
+    np.testing.assert_array_equal(twin.predict_proba(X), fitted.predict_proba(X))
+
+
+def test_the_transformer_refuses_epochs_of_another_rate():
+    epochs = mne.EpochsArray(X * 1e-6, mne.create_info(2, 128, "eeg"), verbose="error")
+    with pytest.raises(InputError, match=r"at 64 Hz.*resample\(128\)"):
+        FeatureTransformer().fit(epochs).transform(epochs.copy().resample(64, verbose="error"))

@@ -1,14 +1,12 @@
 """The contract that every model keeps under a plain Trainer."""
 
 import copy
-import functools
 from pathlib import Path
 
 import numpy as np
 import pytest
-import pytorch_lightning as pl
 import torch
-from helpers import blobs, configured, rows
+from helpers import blobs, configured, loader, rows, signals, trainer, wavelets
 from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint
 from pytorch_lightning.loggers import CSVLogger
 from torch import nn
@@ -21,28 +19,6 @@ from eegtorch.config.groups import options
 pytestmark = pytest.mark.filterwarnings("ignore:::pytorch_lightning", "ignore:::lightning_fabric")
 CLASSES = [getattr(models, name) for name in models.__all__]
 every_model = pytest.mark.parametrize("kind", CLASSES, ids=models.__all__)
-
-
-@functools.cache
-def signals(seed):
-    """Three classes of noise that differ in size, sorted by class."""
-    y = torch.arange(3).repeat_interleave(32)
-    x = torch.randn(96, 2, 64, generator=torch.Generator().manual_seed(seed))
-    return x * 10 * 3.0 ** y[:, None, None], y
-
-
-def loader(*tensors, shuffle=False, size=16):
-    return DataLoader(TensorDataset(*tensors), size, shuffle)
-
-
-def trainer(epochs, **more):
-    quiet = {"enable_progress_bar": False, "enable_model_summary": False, "logger": False}
-    quiet |= {"enable_checkpointing": "callbacks" in more, "accelerator": "cpu"}
-    return pl.Trainer(max_epochs=epochs, **quiet | more)
-
-
-def wavelets(**more):
-    return WaveletFeatures("db2", 2, ["std", "mean_abs"], **more)
 
 
 def test_every_config_names_an_exported_model():

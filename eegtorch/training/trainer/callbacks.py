@@ -13,7 +13,7 @@ from pytorch_lightning import Callback, LightningModule, Trainer
 from pytorch_lightning.callbacks import Checkpoint, EarlyStopping
 
 from eegtorch.features.extractor import Extractor
-from eegtorch.models.base import Classifier
+from eegtorch.models.base import Classifier, Iterative
 from eegtorch.training.loggers import TensorBoard, replay
 from eegtorch.training.trainer.fit import MIN_DELTA, epoch_seed, has_finite_weights, seed_generators
 
@@ -89,6 +89,8 @@ class RestoreBestWeights(EarlyStopping):
         if (loss := float(self.best_score)) < self.kept["loss"]:
             weights = {k: v.clone() for k, v in module.state_dict().items() if torch.is_tensor(v)}
             self.kept = {"loss": loss, "weights": weights}
+            if isinstance(module, Iterative):  # whose network may grow
+                self.kept["arguments"] = dict(getattr(module.network, "arguments", {}))
 
     def on_validation_end(self, trainer: Trainer, module: LightningModule) -> None:
         super().on_validation_end(trainer, module)
@@ -99,6 +101,8 @@ class RestoreBestWeights(EarlyStopping):
         self._keep(module)
 
     def on_fit_end(self, trainer: Trainer, module: LightningModule) -> None:
+        if (arguments := self.kept.get("arguments")) and isinstance(module, Iterative):
+            module.network = module.network.reshaped(arguments)
         if self.kept["weights"] is not None:
             module.load_state_dict(self.kept["weights"], strict=False)
 

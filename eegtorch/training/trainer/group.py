@@ -135,8 +135,7 @@ class Group(LightningModule):
                 fit.logger.finalize("failed" if fit.failure else "success")
             if progress.best_network:
                 arguments, state = progress.best_network
-                if arguments != fit.model.network.arguments:  # it has grown since
-                    fit.model.network = fit.model.network.rebuilt(**arguments)
+                fit.model.network = fit.model.network.reshaped(arguments)
                 fit.model.network.load_state_dict(state)
             fit.model.trainer = None  # type: ignore[assignment]
 

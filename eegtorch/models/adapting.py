@@ -1,6 +1,7 @@
 """Going on from a trained network without forgetting what it knew."""
 
 import copy
+import inspect
 from typing import Any, get_type_hints
 
 import torch
@@ -13,6 +14,7 @@ from eegtorch.networks.base import Network
 
 _LEEWAY = 0.05  # the standard deviation of a weight's prior, around its trained value
 _SHARED = ("epochs", "patience", "rule", "learning_rate", "momentum", "weight_decay", "batch_size")
+_SHAPES = ("experts", "hidden", "gate_hidden", "per_class")  # of the models with their own rules
 
 
 class Adapting(GradientClassifier):
@@ -37,6 +39,14 @@ def can_start_from(model: Classifier, network: Network) -> bool:
         return any(True for _ in network.parameters())
     kind = get_type_hints(type(model))["network"]
     return not model.bound_to_examples and isinstance(network, kind)
+
+
+def idle_settings(model: Classifier, network: Network) -> set[str]:
+    """The model's arguments that have no effect when it starts from the network."""
+    if not can_start_from(model, network):
+        return set()
+    names = set(inspect.signature(type(model)).parameters)
+    return names - set(_SHARED) if isinstance(model, GradientClassifier) else names & set(_SHAPES)
 
 
 def warm_start(model: Classifier, network: Network, examples: int) -> Classifier:

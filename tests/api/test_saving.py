@@ -1,0 +1,99 @@
+"""eegtorch.save: what comes back from the file predicts as the fitted model did."""
+
+import numpy as np
+import pytest
+import torch
+from helpers import TINY, loader, signals, trainer, wavelets
+from torch import nn
+
+import eegtorch
+from eegtorch import EEGClassifier, InputError, InputWarning, models
+
+pytestmark = pytest.mark.filterwarnings("ignore:::pytorch_lightning", "ignore:::lightning_fabric")
+FACTS = {"sfreq": 32, "window": 64, "channels": ["C3", "C4"], "classes": ["a", "b", "c"]}
+MAKE = {
+    **{name: lambda n=name: getattr(models, n)(features=wavelets()) for name in models.__all__},
+    "learnable": lambda: models.MLP(features=wavelets(learnable=True)),
+    "unscaled": lambda: models.LVQ(features=wavelets(), scaling=None),
+    "any module": lambda: models.MLP(features=nn.Sequential(nn.Conv1d(2, 3, 5), wavelets())),
+    "signals": models.NeuralNetwork,
+    "module, then signals": lambda: models.NeuralNetwork(features=nn.Conv1d(2, 3, 5)),
+}
+
+
+def fitted(model, x=None):
+    trainer(2).fit(model, loader(signals(0)[0] if x is None else x, signals(0)[1], shuffle=True))
+    return model.eval().requires_grad_(False)
+
+
+@pytest.mark.parametrize("name", MAKE)
+def test_a_saved_model_predicts_a_recording_as_it_did_the_windows(name):
+    model, x = fitted(MAKE[name]()), signals(1)[0][::9]
+    saved = eegtorch.load(eegtorch.save(model, "m.ckpt", **FACTS), trust=["torch"])
+    found = eegtorch.predict(saved, torch.cat(list(x), -1), 32, ["C3", "C4"])
+    np.testing.assert_allclose(found.probabilities, model(x), atol=1e-4)
+
+
+def test_one_channel_needs_no_axis_and_the_seizure_class_goes_last():
+    x = signals(0)[0][:, 0]
+    model = fitted(models.MLP(features=wavelets()), x)
+    facts = FACTS | {"channels": 1, "classes": ["seizure", "awake", "asleep"], "stride": 32}
+    saved = eegtorch.load(eegtorch.save(model, ".", **facts))
+    assert (saved.classes, saved.stride) == (["awake", "asleep", "seizure"], 32)
+    torch.testing.assert_close(saved(x[:, None]), model(x)[:, [1, 2, 0]])
+
+
+@pytest.mark.parametrize("features", [wavelets, lambda: nn.Conv1d(1, 2, 5)])
+def test_a_data_modules_filters_are_saved_and_the_file_exports_and_adapts(features, train, cli):
+    data = eegtorch.DataModule("simulated", *TINY, "preprocess.normalise=zscore")
+    trainer(1).fit(model := models.MLP(features=features()), data)
+    saved = eegtorch.load(eegtorch.save(model, "m.ckpt"), trust=["torch"])
+    assert (saved.sfreq, saved.classes, saved.simulated) == (data.sfreq, data.classes, True)
+    x = torch.tensor(data.arrays("test")[0])
+    torch.testing.assert_close(saved(50 * x + 7), model.eval()(x), atol=1e-4, rtol=0)
+    cli("export", "m.ckpt", "m.pt2", "--trust", "torch")
+    metrics = train("init=m.ckpt", "trust=[torch]", "model.epochs=1", "seed=1")
+    assert metrics["split"]["seen_by_init"] > 0
+    with pytest.raises(InputError, match=r"sfreq is 100.0, but the model was fitted with"):
+        eegtorch.save(model, "m.ckpt", sfreq=100)
+    with pytest.raises(InputError, match="belongs to a run"):
+        eegtorch.save(model, "run")
+
+
+class Tempered(models.MLP):
+    def forward(self, x):
+        return super().forward(x).pow(3).softmax(-1)
+
+
+def test_what_would_save_another_model_is_refused():
+    model = fitted(models.LVQ(features=wavelets()))
+    for changes, message in [
+        ({"window": 128}, r"windows of \(2, 128\), but LVQ was fitted on \(2, 64\)"),
+        ({"channels": 3}, r"windows of \(3, 64\)"),
+        ({"sfreq": None}, "Give sfreq="),
+        ({"classes": ["a", "b"]}, "labels 0 to 2"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            eegtorch.save(model, "m.ckpt", **FACTS | changes)
+    for other, message in [
+        (models.LVQ(), "before it is fitted"),
+        (fitted(models.LVQ(), signals(0)[0].std(-1)), "feature vectors"),
+        (fitted(Tempered(features=wavelets())), "would predict otherwise"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            eegtorch.save(other, "m.ckpt", **FACTS)
+    volts = fitted(models.LVQ(features=wavelets()), signals(0)[0] * 1e-6)
+    with pytest.warns(InputWarning, match="predict will give it µV"):
+        eegtorch.save(volts, "m.ckpt", **FACTS)
+
+
+def test_an_estimator_is_asked_for_the_rate_that_it_never_had():
+    x, y = (part[:64].numpy() for part in signals(0))
+    estimator = EEGClassifier("logreg", "signal", overrides=["model.epochs=2"]).fit(x, y)
+    with pytest.raises(InputError, match="Give sfreq="):
+        eegtorch.save(estimator, "m.ckpt")
+    with pytest.raises(InputError, match="pos_label="):
+        eegtorch.save(estimator, "m.ckpt", sfreq=32, classes=["seizure", "normal"])
+    saved = eegtorch.load(eegtorch.save(estimator, "m.ckpt", **FACTS | {"classes": ["no", "sz"]}))
+    assert (saved.sfreq, saved.channels, saved.classes) == (32, ["C3", "C4"], ["no", "sz"])
+    np.testing.assert_allclose(saved(torch.tensor(x)), estimator.predict_proba(x), atol=1e-6)

@@ -1,0 +1,59 @@
+"""Lightning's checkpoints and the run folders of a release, finished or killed, still work."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from helpers import loader, probabilities, trainer
+from stored.add_release import signals
+
+import eegtorch
+from eegtorch import models
+
+pytestmark = pytest.mark.filterwarnings("ignore:::pytorch_lightning", "ignore:::lightning_fabric")
+RELEASE = Path(__file__).parent / "stored/65516f3"
+
+
+@pytest.mark.parametrize("path", sorted(RELEASE.glob("lightning/*.ckpt")), ids=lambda p: p.stem)
+def test_a_lightning_checkpoint_predicts_as_it_did_and_resumes(path):
+    (x, y), kind = signals(), getattr(models, path.stem.partition("-")[0])
+    expected = json.loads(path.with_name("probabilities.json").read_text())[path.stem]
+    model = kind.load_from_checkpoint(path, weights_only=True).eval()
+    np.testing.assert_allclose(model(x[:6]).detach(), expected, atol=1e-4)
+    names, stored = [*dict(model.named_parameters())], torch.load(path)["state_dict"]
+    assert names == [name for name in stored if name in names]  # as the optimiser numbers them
+    before = list(model.history["loss/train"])
+    trainer(3).fit(model.train(), loader(x, y), ckpt_path=path)
+    assert model.history["loss/train"][: len(before)] == before
+    assert len(model.history["loss/train"]) == len(before) + 1
+
+
+def go_on(cli, name):
+    for folder in {"first", name}:
+        shutil.copytree(RELEASE / folder, folder)
+    overrides = json.loads(Path(name, "run.json").read_text())["overrides"]
+    return cli("train", *overrides, f"hydra.run.dir={name}").err
+
+
+@pytest.mark.parametrize("name", ["first", "tuned", "tuned_scalp"])
+def test_a_finished_run_is_still_finished_and_its_model_gives_its_predictions(name, cli):
+    assert "Already finished" in go_on(cli, name)
+    seed = int(name == "tuned")
+    model, rows = eegtorch.load(name), probabilities(f"{name}/predictions.csv")
+    if name != "tuned_scalp":  # which takes no bare windows
+        x = eegtorch.DataModule(recordings=8, seconds=12, seed=seed).arrays("test")[0]
+        np.testing.assert_allclose(model(torch.tensor(x)), rows, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["killed_mlp", "killed_moe", "killed_tuned"])
+def test_a_killed_run_ends_as_it_would_have(name, cli):
+    assert "Resuming" in go_on(cli, name)
+    found, expected = (
+        probabilities(f"{name}/predictions.csv"),
+        probabilities(RELEASE / f"{name}.csv"),
+    )
+    # That release shuffled even a lone batch, so its dropout fell on other examples.
+    np.testing.assert_allclose(found, expected, atol=0.1 if name == "killed_tuned" else 1e-3)
