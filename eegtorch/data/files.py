@@ -16,7 +16,7 @@ from eegtorch.io.annotations.marks import WORDS_OPTION, counted
 from eegtorch.io.annotations.wording import names_seizure
 from eegtorch.io.folders import phrase
 from eegtorch.io.readers import sidecars
-from eegtorch.io.recording import ReadOptions
+from eegtorch.io.recording import ReadOptions, option
 from eegtorch.io.remarks import gathered, remark, repeat
 
 _OTHER_SEIZURE_NAMES = {"e", "s", "1", "epileptic", "absence", "positive", "yes", "true"}
@@ -163,11 +163,16 @@ class Annotated(Files):
                 replace(item, annotations=events.path, reader=events.reader) if events else item
             )
         bare = [item.name for item in items if item.annotations is None]
+        idle = sorted({a.path for a in offered} - {item.annotations for item in items})
         if bare and offered:
             text = f"no annotation file or row is named as {listing(bare, 3)}"
-            remark(root, f"{text}, so only their own marks count.")
-        spare += sorted({a.path for a in offered} - {item.annotations for item in items})
-        unused = phrase(spare, "annotation files that no recording needs")
+            strays = [about.listed for about in offered if about.listed and not about.target]
+            why = f" A table names {listing(strays, 3)}, which no recording is called." * bool(
+                strays
+            )
+            how = f" If a column says whose each row is, use {option('columns', 'file=COLUMN')}."
+            remark(root, f"{text}, so only their own marks count.{why}{how * bool(idle)}")
+        unused = phrase(spare + idle, "annotation files that no recording needs")
         return root.resolve().name, items, unused + contents.left_out(*_SIDECARS)
 
 

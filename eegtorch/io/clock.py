@@ -1,8 +1,9 @@
 """Times as people write them: with units, as hours and minutes, as times of day, and as dates."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, timezone
+from zoneinfo import ZoneInfo
 
 DAY = 86_400.0
 SAMPLES = 0.0  # stands for the unit whose length depends on the rate
@@ -22,9 +23,18 @@ _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "
 _ZONES |= {"mesz": 2, "eet": 2, "eest": 3, "jst": 9, "aest": 10, "aedt": 11, "edt": -4, "est": -5}
 _ZONES |= {"cdt": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
 ZONE = rf"{'|'.join(_ZONES)}|(?:utc|gmt)?[+-](?:[01]?\d)(?::?[0-5]\d)?"
+_REGION = (
+    r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)(?:/[A-Za-z_-]+){1,2}"
+)
+# As it stands among other words, such as 'All times in UTC+1'.
+NAMED_ZONE = re.compile(
+    rf"\b(?:(?:UTC|GMT)[+-]\d\d?(?::?\d\d)?|{'|'.join(z.upper() for z in _ZONES if z[1:])}"
+    rf"|CST|IST|{_REGION})\b"
+)
 _MOMENT = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     rf"(?:(?P<date>{_DATE})[t ,]+)?(?P<time>\d[\d:.,]{{2,28}}(?: ?[ap]\.?m\.?)?)"
-    rf" ?(?P<zone>{ZONE})?"
+    rf" ?(?:\(?(?P<zone>{ZONE})\)?)?"
 )
 
 
@@ -77,11 +87,28 @@ def dates(text: str) -> list[datetime]:
     return list(dict.fromkeys(found))
 
 
+def _in_region(reading: Reading | None, region: str) -> Reading | None:
+    """A region's offset depends on the date."""
+    if reading is None or reading.offset is not None:
+        return reading
+    try:
+        offset = ZoneInfo(region).utcoffset(reading.dates[0])
+    except (LookupError, OSError):  # no such region, or no date
+        return None
+    return replace(reading, offset=offset.total_seconds() if offset else 0.0)
+
+
 def read(text: str) -> Reading | None:
     """A time with colons or two dots, perhaps after a date and before a time zone."""
+    if "/" in text and (region := re.fullmatch(rf"(.*?) ?[(\[]?({_REGION})[)\]]?", text[:99])):
+        return _in_region(read(region[1]), region[2])
     if span := re.fullmatch(r"(\d{1,3}) days?,? (\d\d?):(\d\d):(\d\d(?:\.\d+)?)", text):  # pandas
         days, hours, minutes, seconds = map(float, span.groups())
         return Reading(DAY * days + 3600 * hours + 60 * minutes + seconds, None)
+    if len(parts := re.findall(r"(\d+(?:\.\d+)?) ?(h|m|s)(?:in|ec)? ?", text[:40])) > 1:  # 1m30s
+        is_all = re.fullmatch(r"(?:[\d.]+ ?(?:h|m|min|s|sec) ?)+", text[:40])
+        seconds = sum(float(number) * 60 ** "smh".index(unit) for number, unit in parts)
+        return Reading(seconds, None) if is_all else None
     if not (moment := _MOMENT.fullmatch(text.strip().lower())):
         return None
     time = moment["time"]

@@ -19,6 +19,7 @@ from eegtorch.io.remarks import gathered
 ANNOTATIONS, MANIFESTS = "annotation files", "manifests"
 SIDECARS, OTHER_FORMATS = "sidecars or notes", "files of other formats"
 NO_SAMPLES = "files with no samples"
+OTHER_TABLES = "files with no samples or titles of seizure times, which --columns can name"
 DERIVED = "files outside the raw data"
 _ANNOTATION_NAME = re.compile(
     r".*([_-](events|annot|annotations)\.\w+|summary\.txt|\.tse|\.tse_bi|\.csv_bi)"
@@ -100,6 +101,16 @@ def _kind_of_text(path: Path, columns: Columns | None) -> str | None:
     return None if any(numbers) or len(head) == 2**15 else NO_SAMPLES
 
 
+def _is_brief(path: Path) -> bool:
+    """Too short for samples, or a table of few rows that has words in each."""
+    if formats.is_gzip(path) or (size := path.stat().st_size) > 2**15:
+        return False
+    lines = path.read_bytes().splitlines()
+    return size < 2**11 or (
+        len(lines) < 256 and all(re.search(b"[A-Za-z]{3}|^$", t) for t in lines)
+    )
+
+
 def kind_of(path: Path, columns: Columns | None = None) -> str | None:
     """What a file is, such as ANNOTATIONS, or None for a recording."""
     name = path.name.lower().removesuffix(".gz")
@@ -124,12 +135,11 @@ def find_recordings(folder: Path, columns: Columns | None = None) -> Contents:
     recorded = {(p.parent, formats.key_of(p)) for p in paths if formats.suffix(p) in binary}
 
     def kind(path: Path) -> str | None:
-        """A text of a few lines that is named as a recording is about that, whatever its form."""
+        """Among EDFs, a short text is no recording. If it is named as one, it is about that."""
         found = kind_of(path, columns)
-        is_beside = (
-            formats.suffix(path) in formats.TEXT and (path.parent, formats.key_of(path)) in recorded
-        )
-        return ANNOTATIONS if found is None and is_beside and path.stat().st_size < 2**11 else found
+        if found or not recorded or formats.suffix(path) not in formats.TEXT or not _is_brief(path):
+            return found
+        return ANNOTATIONS if (path.parent, formats.key_of(path)) in recorded else OTHER_TABLES
 
     kinds = defaultdict(list)
     for path in (path for path in paths if path not in parts):

@@ -14,8 +14,12 @@ _PERSON = (
     r"(?:patient|paciente|subject|participant|proband|subj?|pat|pt|p|case|id|baby|infant|child"
     r"|animal|dog|rat|mouse)[ _#-]*\d+"
 )
+_DATE = r"(?:19|20)\d\d(?:[-_. ]?\d\d){0,2}|\d\d[-_.]\d\d[-_.](?:19|20)\d\d"
+_OCCASION = rf"{_DATE}|(?:night|day|visit|ses|session|run|rec|eeg)[ _-]?\d+|(?:pre|post)[ _-]?op"
 _GROUP = re.compile(
-    r"(?i)(19|20)\d\d([-_. ]?\d\d){0,2}|\d\d[-_.]\d\d[-_.](19|20)\d\d|v\d[\d.]*|\d+(\.\d+){2}"
+    rf"(?i){_OCCASION}|v\d[\d.]*|\d+(\.\d+){{2}}|q[1-4]"
+    r"|(pre|post|before|after|eyes|with|without|on|off)[ _-]\w+|drug|placebo|focal|generali[sz]ed"
+    r"|archive|backup|misc|other|extra|unsorted"
     r"|(site|cent(er|re)|hospital|clinic|lab|ward|cohort|group|batch|part|set|fold|year|condition"
     r"|night|day|visit|ses|session|run)([ _-]\w+|\d+|(?-i:[A-Z]))?"
     r"|(train(ing)?|test(ing)?|val(id(ation)?)?|dev|eval|raw|data|edfs?|i?eegs?|recordings?|files"
@@ -52,12 +56,36 @@ def by_pattern(paths: Sequence[str], pattern: str) -> list[str]:
     return [same_person(subject or "") for subject in found]
 
 
+def _person(name: str) -> str | None:
+    """'p1' for 'p1', '2023_p1' and 'p1_night'."""
+    pattern = rf"(?i)(?:(?:{_DATE})[ _-])?({_PERSON})(?:[ _.-]+(?:{_DATE}|[^\W\d_].*))?"
+    return (match := re.fullmatch(pattern, name)) and match[1]
+
+
+def _whose(name: str) -> str:
+    """A folder's name without its date or session: 'anna' for 'anna_2023'."""
+    bare = re.sub(
+        rf"(?i)^(?:{_DATE})[ _-](?=[^\W\d_])|(?<=[^\W\d_])[ _-](?:{_OCCASION})$", "", name
+    )
+    return _person(name) or bare
+
+
+def _spelling(name: str) -> tuple[str, ...]:
+    """The same for 'patient1' and 'Patient_01'."""
+    return tuple(word.lstrip("0") for word in re.findall(r"[^\W\d_]+|\d+", name.casefold()))
+
+
+def _is_group(folders: Sequence[str], level: int) -> bool:
+    is_month = level > 0 and re.fullmatch(r"\d{4}/[01]\d/.*", "/".join(folders[level - 1 :]))
+    return bool(is_month or _GROUP.fullmatch(_whose(folders[level])))
+
+
 def _level(folders: Sequence[str], shared: int) -> tuple[int, bool]:
     """Which folder is the subject, and whether there is no doubt. All paths share the first few."""
     for level, name in enumerate(folders):
-        if re.fullmatch(_PERSON, name, re.IGNORECASE):
+        if _person(name):
             return level, True
-    plain = [level for level, name in enumerate(folders) if not _GROUP.fullmatch(name)]
+    plain = [level for level in range(len(folders)) if not _is_group(folders, level)]
     plain = [level for level in plain if level >= shared] or plain[-1:]
     return (plain[0], len(plain) == 1) if plain else (min(shared, len(folders) - 1), False)
 
@@ -84,16 +112,26 @@ def by_folders(paths: Sequence[str], source: object) -> list[str | None]:
     shared = next((i for i, names in enumerate(levels) if len(set(names)) > 1), len(levels))
     subjects: list[str | None] = []
     doubtful: dict[str, tuple[str, int]] = {}
+    spelt: dict[tuple[str, ...], str] = {}
     for path, folders in zip(paths, places, strict=True):
         if named := _CORPUS_NAME.search(path):
             subjects.append(same_person(named[1]))
         elif folders:
             level, is_sure = _level(folders, shared)
-            subjects.append(folders[level])
-            if not is_sure:
+            name, own = _whose(folders[level]), _person(PurePosixPath(path).stem)
+            if own and _is_group(folders, level):  # as in '2023/p1_night.edf'
+                name = own
+            elif not is_sure or (
+                own and not _person(name) and _spelling(name)[-1:] != _spelling(own)[1:]
+            ):
                 doubtful.setdefault(folders[level], (path, level))
+            subjects.append(spelt.setdefault(_spelling(name) or (name,), name))
         else:
             subjects.append(None)
+    for i, path in enumerate(paths):  # 'p1_extra.edf' beside the folder 'p1'
+        words = _spelling(path)
+        starts = (spelt.get(words[:n]) for n in range(len(words), 0, -1))
+        subjects[i] = subjects[i] or next(filter(None, starts), None)
     if doubtful and len(set(subjects)) > 1:
         path, level = next(iter(doubtful.values()))
         is_deep = len(PurePath(path).parts) > level + 2

@@ -36,7 +36,9 @@ WORDINGS = {
     "|focal onset seizure|Focal without awareness seizure|Focal impaired awareness|Typical absence"
     "|Focal non-motor seizure|without loss of consciousness focal seizure|epileptic spasms"
     "|Seizure during monitoring|focal with no warning seizure|Seizure, alarm pressed"
-    "|Focal preserved consciousness seizure without observable manifestations",
+    "|Focal preserved consciousness seizure without observable manifestations"
+    "|Focal without automatisms seizure|Focal not aware seizure|patient not responsive seizure"
+    "|nicht bewusst erlebter fokaler Anfall|Seizure, lights on|Seizure with lights off|NCSE",
     "start": "SzStart|sz onset|SEIZURESTART|Anfallsbeginn|début de crise|eeg sz start|sz on|szon",
     "end": "SzEnd|End of seizure|Seizure_offset|Anfallsende|fin de crise|Seizure (end)|sz off"
     "|seizure resolved|Seizure finished|sz off-set",
@@ -48,7 +50,9 @@ WORDINGS = {
     "|Seizure detection on|@SeizuresProcessed|Start seizure monitoring|Sz Detector OFF"
     "|Spike/Seizure analysis stopped|Monitoring for seizures|Seizure alerts enabled|seizure burden"
     "|Anfallserkennung an|Seizure and spike detection started|without signs of seizure"
-    "|Detection: seizure on|Seizure-Detection paused",
+    "|Detection: seizure on|Seizure-Detection paused|Seizure AI on|Sz det off|Seizure mode"
+    "|Seizure (detection on)|Admitted for seizures|Last seizure 2 days ago|0 seizures|Seizures: 0"
+    "|focal slowing without seizure|focal no EEG seizure|Seizure not detected|Seizure count reset",
 }
 
 
@@ -85,6 +89,8 @@ STYLES = [
     lambda a, b: [(a, 0, "SZ EVENT"), (b, 0, "N ELECTROGRAPHIC END")],
     lambda a, b: [(a, 0, "onset"), (a + 3, 0, "patient says she feels a sz"), (b, 0, "offset")],
     lambda a, b: [(a, 0, "EEG onset"), (a + 1, 0, "sz"), (b - 3, 0, "clinical end"), (b, 0, "end")],
+    lambda a, b: [(a, 0, "onset (LA1)"), (a + 3, 0, "sz spreads"), (b, 0, "offset left")],
+    lambda a, b: [(a, 0, "UEO"), (a + 3, 0, "sz"), (b, 0, "definite off")],
     lambda a, b: [(a, 0, "EEG sz start"), (a + 3, 0, "clinical sz onset"), (b, 0, "sz end")],
 ]
 
@@ -122,9 +128,26 @@ def test_a_seizure_with_no_end_is_named_and_joins_no_other():
 
 
 def test_an_earlier_mention_does_not_lengthen_a_seizure():
-    marks = [Mark(10, 0, "reports a seizure"), Mark(40, 0, "sz onset"), Mark(70, 0, "sz end")]
-    with pytest.warns(InputWarning, match="'reports a seizure' at 10 s"):
-        assert spans(find_seizures(marks, "x", None).events) == [(10, 10), (40, 70)]
+    marks = [Mark(40, 0, "sz onset"), Mark(70, 0, "sz end")]
+    with pytest.warns(InputWarning, match="'small seizure' at 10 s"):
+        found = find_seizures([Mark(10, 0, "small seizure"), *marks], "x", None)
+    assert spans(found.events) == [(10, 10), (40, 70)]
+
+
+@pytest.mark.parametrize("edges", [("onset", "offset"), ("sz onset", "sz end")])
+@pytest.mark.parametrize(
+    ("time", "text"),
+    [(35, "pt feels a seizure coming"), (55, "nurse asks if sz has stopped"), (85, "I had a sz")],
+)
+def test_what_people_say_moves_no_seizure_that_is_marked(edges, time, text):
+    found = find_seizures([*map(Mark, (40, 70), (0, 0), edges), Mark(time, 0, text)], "x", None)
+    assert (spans(found.events), text in found.ignored) == ([(40, 70)], time != 55)
+
+
+def test_what_starts_and_stops_may_only_be_about_seizures():
+    marks = [Mark(2, 0, "Seizure finder started"), Mark(115, 0, "Seizure finder stopped")]
+    with pytest.warns(InputWarning, match="with doubt: 'Seizure finder started'"):
+        find_seizures(marks, "x", None)
 
 
 @pytest.mark.parametrize(
@@ -208,7 +231,7 @@ def test_one_table_for_several_recordings(cli):
         )
     table("m.csv", [("path", "events"), *((f"all/{n}.edf", "all/seizures.csv") for n in "aBc")])
     for corpus in (Manifest(path="m.csv"), Annotated(path="all")):
-        with pytest.warns(InputWarning, match="c.edf"):
+        with pytest.warns(InputWarning, match="c.edf|empty in line 3"):
             found = {Path(entry.name).stem: spans(entry.events) for entry in corpus().entries}
         assert found == {"a": [(1, 2), (4, 5)], "B": [(6, 8)], "c": []}
     assert r"at 6 s, for 2 s, in D:\eeg\B.edf" in cli("inspect", "all/seizures.csv").out

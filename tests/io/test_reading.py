@@ -46,6 +46,23 @@ def test_text_as_people_save_it(kind):
     assert recording.channels == (["ch1", "ch2"] if kind == "no header" else ["C3", "C4"])
 
 
+@pytest.mark.parametrize(
+    ("header", "form", "offset"),
+    [
+        ("0", "%.2f", 0),
+        ("1", "%d", 4200),
+        ("1,2,3", "%d", 0),
+        ("01,02", "%.2f", 0),
+        ("3,7,8", "%.1f", 0),
+    ],
+)
+def test_a_header_of_numbers_is_no_sample(header, form, offset):
+    values = offset + noise(header.count(",") + 1, 256)
+    np.savetxt("x.csv", values.T, form, ",", header=header, comments="")
+    with pytest.warns(InputWarning, match="numbers of the columns"):
+        np.testing.assert_allclose(read("x.csv", 128).data, values, atol=1)
+
+
 def test_words_under_a_table_are_skipped():
     Path("x.csv").write_text(f"Ward 3,2020-01-01\n{CLEAN}Total,12.5\n\nExported today")
     with pytest.warns(InputWarning, match="under the table, from 'Total"):

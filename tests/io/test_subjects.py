@@ -36,6 +36,13 @@ def tree(paths):
         ("awake/anna/a asleep/anna/b awake/bob/c", "anna anna bob"),
         ("study/anna/2023-01-05/a study/bob/night1/b", "anna bob"),
         ("p1/2023/a old/p2/b", "p1 p2"),
+        ("2023/01/anna/a 2023_Q2/anna/b 2024/01/bob/c", "anna anna bob"),
+        ("drug/S01/a placebo/S01/b pre_op/S02/c", "S01 S01 S02"),
+        ("2023/p1_a eyes_open/p1 2024/p2_b", "p1 p1 p2"),
+        ("p1_night1/a p1_2024/b anna_2023/c 2024-01-05_anna/d", "p1 p1 anna anna"),
+        ("2023/patient1/a 2024/Patient_01/b", "patient1 patient1"),
+        ("anna/a p1/a p10/a p1_extra Anna2", "anna p1 p10 p1 anna"),
+        ("pt_2023_001/a pt_2023_002/a", "pt_2023_001 pt_2023_002"),
         ("chb01/chb01_03 chb21/chb21_19 chb02_16", "chb01 chb01 chb02"),
         ("edf/train/aaaaaaac/s001/aaaaaaac_s001_t000", "aaaaaaac"),
     ],
@@ -46,7 +53,7 @@ def test_the_folders_that_are_subjects(paths, expected):
 
 @pytest.mark.parametrize(
     ("paths", "expected"),
-    [("boston/anna/a paris/bob/b", "anna bob"), ("2023/p1_a 2024/p1_b", "p1 p1")],
+    [("boston/anna/a paris/bob/b", "anna bob"), ("boston/p1_a paris/p1_b", "p1 p1")],
 )
 def test_doubtful_folders_are_named_with_a_pattern_that_works(paths, expected):
     with pytest.warns(InputWarning, match="took the folders") as caught:

@@ -97,6 +97,23 @@ Onset,Duration,Annotation / +40.0000000,30,Seizure
 Zeit;Eintrag / 10:00:40;Anfallsbeginn / 10:01:10;Anfallsende
 ,start,end / 0,40,50 / 1,50,70
 Seizure start and end times, ward 3 / start,end / 40,70
+start,end,Was it a seizure? / 5,25,no / 40,70,yes
+start,end,seizure_detected / 5,25,[ ] / 40,70,[x]
+start,end,Seizure 1=yes 0=no / 5,25,0 / 40,70,1
+start,end,seizure status / 5,25,off / 40,70,on
+start,end,seizure,spike / 5,25,0,1 / 40,70,1,0
+event_id,start,end,type,severity / a1,40,50,seizure,mild / a2,50,70,seizure,severe
+start,end,type,comment / 40,50,sz,no aura before the seizure / 50,70,sz,artefact obscures onset
+duration,start,end / 120,40,70
+onset,duration,eventType,channels,comment / 40,30,sz,"F3,Fp1",begins at Fp2
+start,end,duration / 40,70,31
+review date,start,end / 2024-04-01,10:00:40,10:01:10
+start,end,start,end / 40,50,50,70
+Seizure A start,Seizure A end,Seizure B start,Seizure B end / 40,50,50,70
+start_utc,start_local,duration / 2024-03-05 15:00:40,2024-03-05 10:00:40,0m30s
+Time,Event,State / 2,Detector,ON / 40,Seizure,ON / 70,Seizure,OFF
+Time,Category,Comment / 2,Technical,Impedance / 40,Seizure,starts left / 70,Seizure,stop
+Time      Duration   Comment / 10:00:02  0.0   Eyes closed / 10:00:40  30.0   Focal seizure
 """
 
 
@@ -125,6 +142,24 @@ Clinical onset: Clinical onset,EEG onset,EEG end / 45,40,70
 corrected start: start,end,corrected start / 40,70,42
 no header: 40.0\t70.0
 no header: 40 30
+no header: 10:00:40-10:01:10
+no header: 10:00:40: Sz onset / 10:01:10: Sz end
+first row: ,0,1 / 0,40,70
+state: start,end,type,state / 5,25,sz,rejected / 40,70,sz,accepted
+diagnosis: start,end,type,diagnosis / 5,25,sz,PNES / 40,70,sz,epileptic
+corrected: start,end,label,corrected / 5,25,seizure,bckg / 40,70,seizure,seizure
+seizure_type: start,end,seizure_type / 5,25,bckg / 40,70,fnsz
+no_seizure: start,end,no_seizure / 5,25,1 / 40,70,0
+QC: start,end,type,QC / 5,25,sz,fail / 40,70,sz,pass
+artifact: start,end,seizure,artifact / 5,25,0,1 / 40,70,1,1
+clinical seizure: start,end,clinical seizure / 40,50,N / 50,70,Y
+seizure_probability: start,end,seizure_probability / 40,50,0.1 / 50,70,0.9
+ok: time,event,ok / 5,sz onset,no / 25,sz end, / 40,sz onset,yes / 70,sz end,
+ok: time,event,ok / 5,onset, / 25,offset,no / 40,onset,yes / 70,offset,yes
+time zone: All times in UTC / start,end / 10:00:40,10:01:10
+time zone: start,end,zone / 10:00:40,10:01:10,UTC
+time zone: start,end / "Tue, 05 Mar 2024 10:00:40 GMT",2024-03-05 11:01:10 (UTC+1)
+time zone: start,end / 1709632840000,1709632870000
 no header: 10:00:40 10:01:10
 no header: 1,40,50 / 2,50,70
 no header: 0.0\t20.0\teyes closed / 40.0\t70.0\tseizure
@@ -151,7 +186,7 @@ start A: start A,end A,start B,end B / 40,70,42,75
 'onset': start,onset,end / 35,40,70
 onset_1: onset_1,end_1,onset_2,end_2 / 40,70,42,75
 'start': start,end,start,end / 40,70,42,75
-'duration': start,end,duration / 40,70,120
+'duration': start,end,duration / 40,70,100
 maybe: start,end,seizure / 5,25,maybe / 40,70,yes
 '2': start,end,seizure / 5,25,2 / 40,70,1 / 80,90,2
 expert: start,end,expert / 5,25,0 / 40,70,1
@@ -210,6 +245,17 @@ def test_times_with_zones_on_both_sides_are_exact():
     assert "has no time zone" in events("start,end / 10:00:40,10:01:10", frame)[1]
 
 
+def test_a_region_s_clocks_go_forward():
+    frame = Frame(64, datetime(2024, 3, 31, 0, 59, 10, tzinfo=UTC), 120)
+    text = "start,end,tz / 2024-03-31 01:59:50,2024-03-31 03:00:20,Europe/Berlin"
+    assert events(text, frame) == (SEIZURE, "")
+
+
+def test_the_recording_s_times_in_a_table_say_that_the_others_are_of_the_day():
+    text = "File start,File end,Seizure start,Seizure end / 10:00:00,10:02:00,10:00:40,10:01:10"
+    assert events(text, Frame()) == (SEIZURE, "")
+
+
 def by_second(row, first=0, step=1):
     return " / ".join(row(t, int(40 <= t < 70)) for t in range(first, 120, step))
 
@@ -226,6 +272,11 @@ def by_second(row, first=0, step=1):
         ",label / " + by_second(lambda t, y: f"{t},{y}.0"),
         "time,expert / " + by_second(lambda t, y: f"{t},{y}", step=10),
         by_second(lambda t, y: f"{y}"),
+        by_second(lambda t, y: f"{y:.18e}"),
+        by_second(lambda t, y: f"{y}").replace(" / ", " "),
+        "label / " + by_second(lambda t, y: ["bckg", "seiz"][y]),
+        "Expert A / epoch,label / " + by_second(lambda t, y: f"{t},{'NY'[y]}"),
+        "time,expert / " + by_second(lambda t, y: f"{t},{y}", first=30),
     ],
     ids=lambda text: text[:20],
 )
@@ -238,6 +289,8 @@ def test_labels_that_are_not_one_a_second():
     found, said = events(by_second(lambda t, y: f"{y}", step=10))
     assert (found, "each row for 10 s" in said) == (SEIZURE, True)
     assert events(by_second(lambda t, y: f"{t},{y}"))[0] == SEIZURE
+    assert events("0 / " + by_second(lambda t, y: f"{y}"))[0] == SEIZURE  # as pandas writes it
+    assert events("second,seizure / " + by_second(lambda t, y: f"{t + 1},{y}"))[0] == SEIZURE
     assert "93 labels, for a recording of 120 s" in events(by_second(lambda t, y: f"{y}", 27))[1]
 
 
@@ -255,8 +308,10 @@ def test_a_column_of_labels_for_each_recording(cli):
     writers.edf_plus("d/eeg10.edf", ["C3"], noise(1, 480), 8)
     rows = [(int(40 <= t < 70), 0, int(t >= 45) if t < 60 else "") for t in range(120)]
     table("d/annotations_2017_A.csv", [(1, 2, 10), *rows])
+    table("d/clinical_information.csv", [("ID", "weight"), (1, 3200), (2, 2900)])
     expected = {"eeg1": SEIZURE, "eeg10": [(45, 60)], "eeg2": []}
-    assert heard(lambda: seizures_of(Annotated(path="d"))) == (expected, "")
+    found, said = heard(lambda: seizures_of(Annotated(path="d")))
+    assert (found, said.endswith("(clinical_information.csv).")) == (expected, True)
     for name, found in expected.items():
         own = [Event(a, b - a) for a, b in found]
         write_szcore(Path(f"found/{name}_events.tsv"), own, 60 if name == "eeg10" else 120)
@@ -278,6 +333,12 @@ SHARED = [
     ("rec1 rec10", "recording,start,end / rec1,40,70 / rec10,90,110"),
     ("seizure_a seizure_b", "name,start,end / seizure_a,40,70 / seizure_b,90,110"),
     ("n.1 n.2", "file,start,end / n.1,40,70 / n.2,90,110"),
+    ("101 102", "No,start,end / 101,40,70 / 102,90,110"),
+    ("a b", "sample_id,start,end / a,40,70 / b,90,110"),
+    ("a b", "file,start,end / a.TRC,40,70 / b.TRC,90,110"),
+    ("p1_day1 p1_day2", "Day,start,end / 1,40,70 / 2,90,110"),
+    ("x old/x", "file,start,end / x.edf,40,70 / old/x.edf,90,110"),
+    ("a b", "a.edf,40,70 / b.edf,90,110"),
     ("2 1", "id,file,start,end / 1,2.edf,40,70 / 2,1.edf,90,110"),
 ]
 
@@ -333,6 +394,21 @@ def test_a_patients_dated_rows_go_to_the_recordings_that_were_running():
     table("diary.csv", [("patient", "onset", "duration"), *rows])
     found, said = heard(lambda: list(seizures_of(Annotated(path=".")).values()))
     assert (found, "date of line 4" in said) == ([SEIZURE, [(10, 40)]], True), said
+
+
+def test_a_table_about_another_subject_is_refused():
+    recordings("a")
+    table("t.csv", [("patient", "start", "end"), ("p1", 40, 70)])
+    table("m.csv", [("path", "events", "subject"), ("d/a.edf", "t.csv", "p2")])
+    with pytest.raises(InputError, match="column 'patient'"):
+        Manifest(path="m.csv")()
+
+
+@pytest.mark.parametrize("name", ["a_seizures.csv", "a.edf.csv", "a notes.txt"])
+def test_a_table_may_add_a_word_to_its_recording_s_name(name):
+    recordings("a")
+    table(f"d/{name}", [("start", "end"), (40, 70)])
+    assert seizures_of(Annotated(path="d")) == {"a": SEIZURE}
 
 
 def test_lists_with_no_header_beside_their_recordings(cli):

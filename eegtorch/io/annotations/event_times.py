@@ -109,6 +109,11 @@ class Converter:
             seconds = unit * tables.number(value, self.mark)
         except ValueError:
             seconds = math.nan
+        if math.isnan(seconds) and re.search(r"\d:\d", value):
+            forms = (
+                "10:00:40 or 2024-03-05 10:00:40, with any time zone as an offset such as +01:00"
+            )
+            raise self.fail(cell, f"Write a time as {forms}.")
         if not abs(seconds) <= MAX_SECONDS:
             raise self.fail(cell, "Give a time in seconds, of at most 366 days.")
         return seconds
@@ -143,8 +148,10 @@ class Converter:
     def moment(self, cell: Cell) -> float:
         day = re.fullmatch(r"(?i)d(?:ay)? ?(\d{1,3})[ ,]+(.*:.*)", cell.text)  # as Natus writes
         reading = clock.read(day[2] if day else cell.text)
-        if reading is None and re.fullmatch(r"1\d{9}(\.\d+)?", cell.text):  # Unix time
-            return self._dated(cell, [_EPOCH + timedelta(seconds=float(cell.text))], 0)
+        unix = re.fullmatch(r"(1\d{9})(?:\.(\d+)|(\d{3}))?", cell.text)  # also in milliseconds
+        if unix and cell.unit in (1, 1e-3):
+            seconds = float(f"{unix[1]}.{unix[2] or unix[3] or 0}")
+            return self._dated(cell, [_EPOCH + timedelta(seconds=seconds)], 0)
         if reading is None and (date := self._spreadsheet_date(cell.text)):
             return self._dated(cell, [date], None)
         if reading is None or reading.of_day is None:

@@ -171,13 +171,26 @@ def _pair(
     return pairing, ignored
 
 
+def _asides(marks: list[Mark], words: Sequence[str] | None) -> set[Mark]:
+    """What people said during or around a seizure that has marks of its own."""
+    said = {m for m in marks if m.duration <= _NOMINAL and wording.is_reported(m.text)}
+    if not (said := {mark for mark in said if wording.names_seizure(mark.text, words)}):
+        return said
+    others = [mark for mark in marks if mark not in said]
+    events = _pair(others, _bare_onsets(others, words), words)[0].events
+    return {m for m in said if any(e.onset - _LEAD <= m.onset <= e.end + _NEAR for e in events)}
+
+
 def find_seizures(
     marks: Iterable[Mark], source: object, words: Sequence[str] | None
 ) -> Annotations:
     marks = _in_order(marks, words)
+    asides = _asides(marks, words)
+    marks = [mark for mark in marks if mark not in asides]
     bare = _bare_onsets(marks, words)
     pairing, ignored = _pair(marks, bare, words)
     events = merge(event for event in pairing.events if event.duration > 0)
+    ignored.update(mark.text.strip() for mark in _outside(sorted(asides), events))
     lone = _outside(pairing.unpaired, events)
     unpaired = [f"{mark.text[:60]!r} at {mark.onset:g} s" for mark in lone]
     if unpaired:
@@ -187,7 +200,7 @@ def find_seizures(
             "or a duration.",
         )
     counting = [mark for mark in marks if wording.names_seizure(mark.text, words)]
-    if bare and not counting:
+    if bare and not counting and not asides:
         texts = Counter(mark.text for mark in sorted(bare))
         remark(source, f"took {counted(texts)} for the start of a seizure, though none says so.")
     if doubtful := Counter(mark.text for mark in counting if wording.is_doubtful(mark.text)):

@@ -19,10 +19,13 @@ from eegtorch.io.annotations.tabular.owners import Target, key_of_name
 from eegtorch.io.annotations.tabular.sharing import Reader, SharedTable
 from eegtorch.io.reader import open_recording
 from eegtorch.io.recording import ReadOptions
-from eegtorch.io.remarks import Remark, gathered, repeat
+from eegtorch.io.remarks import Remark, gathered, remark, repeat
 
 # Where one recording has several, the first of these is taken.
-_PREFERRED = ("_events.tsv", ".csv_bi", ".tse_bi", "_a1.tsv", ".tsv")
+_PREFERRED = ("_events.tsv", ".csv_bi", ".tse_bi", "_a1.tsv", ".tsv", ".csv")
+_ABOUT = re.compile(
+    r"(?i)([._ -](seizures?|sz|labels?|notes?|comments?|marke?r?s?|times|annotation|edf))+$"
+)
 
 
 def _frame_of(path: Path) -> Frame:
@@ -71,8 +74,14 @@ class Targets:
         ]
         self._by_key = {key_of_name(target.name): target for target in self.all}
 
+    def key_of(self, table: Path) -> str:
+        """'x_seizures.csv' is about 'x', if there is such a recording, and none of its own name."""
+        key = formats.key_of(table)
+        short = _ABOUT.sub("", formats.stem(table))
+        return short if key not in self._by_key and short in self._by_key else key
+
     def named_for(self, table: Path) -> list[Target]:
-        return [own] if (own := self._by_key.get(formats.key_of(table))) else []
+        return [own] if (own := self._by_key.get(self.key_of(table))) else []
 
     def near(self, table: Path) -> list[Target]:
         """Those in its own folder, or under it, if there are any."""
@@ -114,7 +123,7 @@ def _in_table(table: SharedTable, path: Path, said: list[Remark]) -> list[About]
 
 def parts_of(path: Path, options: ReadOptions, targets: Targets) -> list[About]:
     """Its part for each recording that it names, or else the whole of it."""
-    whole = [About(path, formats.key_of(path))]
+    whole = [About(path, targets.key_of(path))]
     if parts := _in_summary(path):
         return parts
     own = targets.named_for(path)
@@ -130,7 +139,9 @@ def parts_of(path: Path, options: ReadOptions, targets: Targets) -> list[About]:
         if own or not targets.all:
             return whole
         raise
-    except InputError:
+    except InputError as error:
+        if targets.all and not own:  # otherwise, reading it will say so
+            remark(path, f"not used. {error}")
         return whole
 
 

@@ -54,12 +54,14 @@ def check_repeats(recordings: Iterable[tuple[str, object, Annotations]]) -> None
         event = min(found.events, key=lambda event: abs(event.onset - onset))
         is_shared = source == owners[1][1]
         is_unowned = not {"file", "labels"} & {role for _, role in found.columns}
+        unused = [repr(title) for title, role in found.columns if "not used" in role]
+        such = f" such as {listing(unused, 4)}" * bool(unused)
         remark(
             source,
             f"the seizure at {_named([event], found)} has the same times in "
             f"{listing((name for name, _, _ in owners), 4)}"
             + f", and {len(repeated) - 1} more repeat likewise" * (len(repeated) > 1)
             + ". Check that each recording has its own annotations."
-            + " If a column says whose each row is, name it with --columns file=COLUMN."
+            + f" If a column{such} says whose each row is, name it with --columns file=COLUMN."
             * (is_shared and is_unowned),
         )

@@ -11,7 +11,8 @@ Role = Literal["seizure", "start", "end"]
 _WORDS = (
     "sz[rs]?|seiz|seizures?|ictal|status epilepticus|tonic clonic|gtcs?|fbtcs?|fias"
     "|(?:fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz"  # the Temple University corpus
-    "|epileptic spasms?|a?typical absences?"  # the ILAE's terms that do without the word
+    "|(?:epileptic|infantile) spasms?|(?:a?typical|myoclonic) absences?"  # the ILAE's terms
+    "|eyelid myoclonia|ncse"
     "|focal (?:onset )?(?:aware|unaware|(?:impaired|preserved) (?:awareness|consciousness))"
     "|(?:krampf)?anfall(?:e|s)?|crises?|crisis?|convuls(?:ion|ao)e?s?|aanval|napadu?|приступа?"
 )
@@ -25,17 +26,21 @@ _END = (
 _DISMISSED = "rejected|deleted|unlikely|false (?:alarm|positive)"
 _DENIED = re.compile(
     r"\b(?:(?:no|not|never|without|denie[sd]|rule out|history|hx|(?:absence|risk) of|negative for"
+    r"|(?:admitted|reviewed|checked|screened) for|indication|reason"
     r"|kein\w*|ohne|nicht|pas|sans|aucune?|sin|sem|nao|nessuna?|geen|brak|bez|нет|без)"
     r"(?: (?!during|with|in\b|at\b|\d)\w+){0,4}"
-    rf"|non|pre|post|inter|peri|pseudo|anti|false|{_DISMISSED}"
+    rf"|^0|non|pre|post|inter|peri|pseudo|anti|false|{_DISMISSED}"
     r"|(?:before|after|between|prior to|waiting for|mimick?\w*|nach|vor|apres|avant)"
     r"(?: (?:an?|the|dem|la))?"
     r"|(?:non ?epileptic|psychogen\w*|functional|dissociative)(?: \w+)?) $"
 )
 _ONLY_ABOUT = re.compile(
     r" (?:free|frei|like|ruled out|excluded|medications?|meds|drugs?|precautions?|button|alarm"
-    r"|detector|risk|history|diary|onset zone|probability|threshold|spect"
-    rf"|(?:not (?:seen|confirmed|present)|no|none|false|negative|{_DISMISSED}) *$)\b"
+    r"|detector|risk|history|diary|onset zone|probability|threshold|spect|disorder|workup"
+    r"|evaluation|count|check|review(?! ?$)|log|test|education|provocation|induction|montage|det"
+    r"|yesterday|(?:\w+ ){1,3}ago"
+    r"|(?:not (?:seen|confirmed|present|detected)|no|none|false|negative"
+    rf"|{_DISMISSED}) *$)\b"
 )
 # In 'focal without awareness seizure', what is denied is the awareness.
 _LACKING = re.compile(
@@ -43,28 +48,50 @@ _LACKING = re.compile(
     r"(?: (?:loss|of|any|impair\w+|altered|preserved|observable|obvious|overt|clinical|motor"
     r"|secondary|perte|de))* (?:aware\w*|consci\w+|responsiveness|manifestations?|symptoms?"
     r"|signs?|correlates?|aura|warning|generali[sz]ation|bewusst\w+)\b(?! (?:of|or|nor)\b)"
+    r"|\b(?:not|nicht) (?:aware|respon\w+|classified|otherwise|bewusst|motor\w+)\b"
+    r"|(?<=\bfo[ck]al )(?:without|with no|no|not|nicht|ohne)"
+    rf"(?= (?!(?:an?|any|eeg|clinical|electrographic|evidence|signs?|{_WORDS})\b))"
 )
 # What a detector or a ward does about seizures, unless the seizure came 'during monitoring'.
 _STATUS = re.compile(
     r"\b(?:detect(?:ions?|ors?|ing)|monitor(?:s|ing)?|analy[sz](?:is|er|ed|ing)|process(?:ed|ing|or)"
     r"|algorithms?|software|modules?|trends?|trending|burden|sensitivity|settings?|alarms?|alerts?"
     r"|notifications?|surveillance|watch|protocol|prophylaxis|pads|prediction|scan(?:ning)?|search"
+    r"|mode|models?|engine|system|service|sensors?|filters?|classifier|recognition|tracking"
+    r"|screening|scoring|marking|testing|deteccion"
     r"|(?:en|dis)abled|(?:dis)?armed|(?:de)?activated|\w*erkennung|\w*detektion|\w*uberwachung)\b"
 )
+# In 'seizure AI on', whatever stands between the two is what is switched.
+_SWITCHED = re.compile(r"(?: (?!eeg|clinical|activity|event|pattern|is\b)[^\W\d]+)+ (?:on|off) *$")
+_REPORTED = re.compile(
+    r"\b(?:says?|said|asks?|asked|feels?|felt|thinks?|thought|reports?|reported|states|tells?"
+    rf"|i (?:am|m|have|had))\b.*\b(?:{_WORDS})\b"
+)
 _CIRCUMSTANCE = re.compile(r"\b(?:during|while|by|despite|with|(?:on|in|at)(?= \w))\b.*")
-_WITHDRAWN = re.compile(rf"\| (?:{_DISMISSED}|non ?epileptic|psychogenic|pnes)$")
-_SHORTHAND = {"r/o": "rule out", "w/o": "without", "n't": " not", "=0": " no"}
+_WITHDRAWN = re.compile(
+    rf"\| (?:{_DISMISSED}|non ?epileptic|psychogenic|pnes|detect\w+ (?:on|off|(?:en|dis)abled))$"
+)
+_SHORTHAND = {"r/o": "rule out", "w/o": "without", "n't": " not", "=0": " no", ": 0": " no"}
 _DOUBT = re.compile(
     r"\?|\b(poss\w*|probabl\w*|suspect\w*|maybe|unclear|questionable|verdacht)\b|detected"
-    r"|arti?e?fact\W*$"
+    r"|arti?e?fact\W*$|^@"  # Persyst's own comments start so
+    # What starts or stops may be something that is only about seizures.
+    r"|(seizures?|sz)[ _](?!activity|pattern|event|episode|discharge|clinical|electro)[a-z]{5,}"
+    r"[ _](start(ed)?|stop(ped)?|finished|paused|resumed)$"
 )
 _SIDE = "eeg|electrographic(?:al)?|electrical|clinical|clin"
+_WHERE = (
+    r"(?!hv|ips|of |in |at )[a-z]{1,4} \d+|\d+|left|right|(?:bi)?lateral|diffuse|all|mesial|in|at"
+    r"|from|and|channels?|contacts?|(?:tempor|front|pariet|occipit|centr|hippocamp|anteri)\w+"
+)
+# Epileptologists mark the 'earliest EEG change' and the 'unequivocal EEG onset'.
 _EDGE_ALONE = re.compile(
-    rf"(?:(?:\w+ )*(?:{_SIDE}) |(?:\w|\d+|event|earliest|definite|unequivocal) )*"
-    rf"(?:({_START})|{_END})(?: (?:of event|{_SIDE}|\d+))?"
+    rf"(?:(?:\w+ )*(?:{_SIDE}) |(?:\w|\d+|(?:xl )?event|earliest|definite|unequivocal) )*"
+    rf"(?:({_START}|eec|ueo|on$)|{_END}|off$|over$)(?: (?:of event|{_SIDE}|{_WHERE}))*"
 )
 _ONSET_ALONE = re.compile(
-    r"(?:(?:comment|note|annotation|marker|event) \| )?[^|]*(?:onset|electrographic|clinical)[^|]*"
+    r"(?:(?:comment|note|annotation|marker|event) \| )?"
+    r"[^|]*(?:onset|electrographic|clinical|eec|ueo)[^|]*"
 )
 
 
@@ -73,7 +100,7 @@ def plain_words(text: str) -> str:
     """Lower-case words with no accents, and '|' between clauses: 'SzEnd, ok' is 'sz end | ok'."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text[:500])
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).lower()
-    text = re.sub(r"\b[rw]/o\b|n't|=0$", lambda short: _SHORTHAND[short[0]], text)
+    text = re.sub(r"\b[rw]/o\b|n't|(=|: )0$", lambda short: _SHORTHAND[short[0]], text)
     text = re.sub(r"[,;.(/]| - | but ", "|", text)
     return " ".join(re.findall(r"[^\W\d_]+|\d+|\|", text))
 
@@ -99,11 +126,13 @@ def _role(text: str, words: tuple[str, ...]) -> Role | None:
             continue
         for word in _pattern(words).finditer(clause):
             before, after = clause[: word.start()], clause[word.end() :]
-            if not (_DENIED.search(before) or _ONLY_ABOUT.match(after)):
+            is_switch = _SWITCHED.match(_CIRCUMSTANCE.sub("", after))
+            if not (_DENIED.search(before) or _ONLY_ABOUT.match(after) or is_switch):
                 named, plain = True, f"{plain} {word[1]}" if word[1] else plain
     if not named:
         return None
     plain = re.sub(r"\b(focal|generali[sz]ed|unknown) onset (?=\w)", "", plain)  # ILAE's types
+    plain = re.sub(r"(\||\bwith)( \w+)+ (on|off)$", "", plain)  # 'seizure, lights on'
     starts = re.search(rf"\b({_START}|on$)\b|開始|开始", plain)
     ends = re.search(rf"\b({_END}|off$|over$)\b|終了|结束", plain)
     return "seizure" if bool(starts) == bool(ends) else "start" if starts else "end"
@@ -133,16 +162,27 @@ def is_denial(text: str, words: Sequence[str] | None = None) -> bool:
     return is_brief and not names_seizure(text, words)
 
 
+def _placeless(text: str) -> str:
+    """'onset (left temporal)' gives 'onset'."""
+    return re.sub(rf" \|(?: (?:{_WHERE}))+$", "", plain_words(text)[:80])
+
+
+@functools.lru_cache(maxsize=4096)
 def edge(text: str) -> Role | None:
     """For a text such as 'offset' or 'EEG onset', which does not say of what."""
-    clause = plain_words(text).rpartition("| ")[2]
-    match = _EDGE_ALONE.fullmatch(clause) if clause.count(" ") < 5 else None
+    clause = _placeless(text).rpartition("| ")[2]
+    match = _EDGE_ALONE.fullmatch(clause) if clause.count(" ") < 8 else None
     return None if match is None else "start" if match[1] else "end"
 
 
 def is_onset(text: str) -> bool:
     """True for 'onset' and 'EEG onset'; false for 'EEG start', which may be the recording's."""
-    return edge(text) == "start" and bool(_ONSET_ALONE.fullmatch(plain_words(text)))
+    return edge(text) == "start" and bool(_ONSET_ALONE.fullmatch(_placeless(text)))
+
+
+def is_reported(text: str) -> bool:
+    """True for what someone said of a seizure, such as 'nurse asks if the seizure is over'."""
+    return bool(_REPORTED.search(plain_words(text)))
 
 
 def is_doubtful(text: str) -> bool:

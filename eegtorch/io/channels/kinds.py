@@ -32,6 +32,12 @@ _SENSOR_OR_SHAFT = re.compile(
 _ORIGIN = re.compile("SEIZURE|SZ|ICTAL|SUBJECT|PATIENT|TRIAL|EPOCH|STATE|CLASS|ID")
 _NUMBERED = {"", "CH", "CHAN", "CHANNEL"}
 _SPARE_INPUTS = {"X", "BP", "EX", "IN", "PG", "V", "$A"}
+# An amplifier numbers these as it does contacts. In a file with nothing else, they may be the EEG.
+_SYSTEM = re.compile(
+    r"(REF|GND|GROUND|TTL|AINP?|ADC|D(IG)?IN|EMPTY|UNUSED|SPARE|BLANK|AUDIO|VIDEO|NIBP|ABP|ICP)"
+    r"[ _]*\d*|0V|CO2.*|FIO2|O2 ?SAT.*|"
+)
+_KOHDEN_INPUTS = {"PG": 2, "BN": 2, "BP": 4, "X": 2}  # up to these numbers, no depth electrodes
 
 
 def names_other_signal(name: str) -> bool:
@@ -46,6 +52,7 @@ def may_name_a_recording(name: str) -> bool:
     )
 
 
+@functools.lru_cache(maxsize=8192)
 def _series(name: str) -> tuple[str, int] | None:
     match = re.fullmatch(r"(\D*?)[ _.]*(\d{1,4})", spelling(name)[0])
     return (match[1], int(match[2])) if match else None
@@ -79,6 +86,21 @@ def _shafts(names: Sequence[str]) -> set[str]:
     return shafts
 
 
+def _beside_contacts(name: str, names: Sequence[str]) -> str:
+    """Why a channel of an intracranial recording is no contact, or '' if it is one."""
+    first = spelling(name)[0]
+    if _SYSTEM.fullmatch(first):
+        return REFERENCE if first.startswith(("REF", "GND", "GROUND")) else SENSOR
+    if not (series := _series(name)):
+        if _SENSOR_OR_SHAFT.search(name.upper()):
+            return SENSOR
+        return "" if re.search(r"\d", name) else UNKNOWN
+    last = max(other[1] for other in map(_series, names) if other and other[0] == series[0])
+    if name.upper().startswith("POL") and last <= _KOHDEN_INPUTS.get(series[0], -1):
+        return UNKNOWN
+    return SENSOR if last < 2 and _SENSOR_OR_SHAFT.fullmatch(series[0]) else ""
+
+
 def _is_surely_scalp(name: str) -> bool:
     first, *rest = electrodes(name)
     return is_scalp(first) and (first.endswith("Z") or bool(EARS.intersection(rest)))
@@ -108,13 +130,13 @@ def reasons(names: tuple[str, ...]) -> tuple[str, ...]:
             return SENSOR
         if spelling(name)[0].startswith("$"):  # Nihon Kohden's copies of its reference inputs
             return REFERENCE
+        if contacts and not all(_SYSTEM.fullmatch(shaft) for shaft in shafts):
+            return _beside_contacts(name, names)
         if series and (contacts or series[0] in shafts):
             return ""
         if _SENSOR_OR_SHAFT.search(name.upper()):
             return SENSOR
-        if name in known or (
-            re.search(r"\d", name) if contacts else not known
-        ):  # a contact's number
+        if name in known or not known:
             return ""
         return REFERENCE if electrodes(name)[0] in {*EARS, "REF"} else UNKNOWN
 

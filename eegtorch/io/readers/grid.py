@@ -161,30 +161,37 @@ def _is_cut(last: str, dialect: Dialect, above: list[str]) -> bool:
     return is_titled and cut <= dialect.solid[-1]
 
 
-def _counts_columns(cells: list[str]) -> bool:
-    """pandas titles unnamed columns 0, 1, 2, ..., and people 1, 2, 3, ..."""
-    numbers = cells[1:] if cells[:1] == [""] else cells
-    counts = ([str(first + i) for i in range(len(numbers))] for first in (0, 1))
-    return bool(numbers) and numbers[0] in ("0", "1") and numbers in counts
+def _rising(cells: list[str]) -> list[int]:
+    """A row's numbers if they are whole and rise, as those of columns or channels do."""
+    cells = cells[1:] if cells[:1] == [""] else cells
+    if not all(re.fullmatch(r"\d{1,4}(\.0)?", cell) for cell in cells):
+        return []
+    numbers = [int(float(cell)) for cell in cells]
+    return numbers if numbers == sorted(set(numbers)) else []
 
 
 def _is_header(cells: list[str], raw: bytes, start: int, dialect: Dialect, source: object) -> bool:
-    """Whether a first row that counts the columns is unlike the rows under it."""
+    """Whether a first row numbers the columns: pandas does so from 0, and people from 1."""
+    if not (numbers := _rising(cells)):
+        return False
+    counts = numbers[0] < 2 and numbers[-1] - numbers[0] == len(numbers) - 1
     lines = raw[start : start + 2**16].decode(errors="ignore").split("\n")[1:-1][:64]
-    if lines and len(cells) > 1 and (not cells[0] or cells[:3] == ["0", "1", "2"]):
+    if lines and counts and len(cells) > 1 and (not cells[0] or cells[:3] == ["0", "1", "2"]):
         return True
     under = [cell for line in lines for cell in tables.split(line, dialect.delimiter)[-1:]]
     values = np.array([_number(cell.replace(",", "."), ".") for cell in under], float)
     if len(values := values[np.isfinite(values)]) < 16:
         return False
-    is_whole = not any(re.search(r"[.,]", cell) for cell in under)
-    is_far = abs(int(cells[-1]) - values[0]) > 4 * np.abs(np.diff(values)).max()
+    # Any two of these are too much for chance.
+    is_odd = counts + (len(numbers) > 2) + bool(np.mean(values % 1 != 0) > 0.5) > 1
+    step = np.abs(np.diff(values)).max()
+    is_far = abs(numbers[-1] - values[0]) > 4 * step and (counts or step > 0)
     first = f"the first row, {', '.join(cells[:4])},"
-    if is_far or not is_whole:
+    if is_far or is_odd:
         remark(source, f"took {first} for the numbers of the columns, and not for a sample.")
-    elif cells != ["1"]:
+    elif counts and cells != ["1"]:
         remark(source, f"took {first} for a sample. If it numbers the columns, remove it.")
-    return bool(is_far or not is_whole)
+    return bool(is_far or is_odd)
 
 
 def _body(raw: bytes, source: object, decimal: str | None) -> _Body:
@@ -193,7 +200,7 @@ def _body(raw: bytes, source: object, decimal: str | None) -> _Body:
     above: list[str] = []
     for start, line in dialects.first_lines(raw):
         cells = tables.split(line, dialect.delimiter)
-        numbered = _counts_columns(cells) and _is_header(cells, raw, start, dialect, source)
+        numbered = _is_header(cells, raw, start, dialect, source)
         if numbered:
             above = [""] * len(above)
         elif dialect.is_data(line):

@@ -51,6 +51,8 @@ class EventTable:
         for row in table.rows:
             self.parts[keys.get(row, ())].append(row)
         self.unit = _stated_unit(table.above)
+        said = (line for line in table.above if not re.search(r"\d:\d\d:", line))
+        self.zone = next((zone[0] for zone in map(clock.NAMED_ZONE.search, said) if zone), "")
         self.onsets = self.times.spans[0].onset
         columns = [column for span in self.times.spans for column in span.roles.values()]
         numbers = (value for column in columns for value in column.values if ":" not in value)
@@ -80,7 +82,7 @@ class EventTable:
         own = (clock.unit_seconds(units.cells[row]) for units in self.times.units)
         unit = next(u for u in (column.time.unit, *own, self.unit, 1.0) if u is not None)
         text = column.cells[row]
-        zone = column.time.zone or (self.times.zone.cells[row] if self.times.zone else "")
+        zone = column.time.zone or (self.times.zone.cells[row] if self.times.zone else self.zone)
         if zone and column.role != "duration" and (time := clock.read(text)) and not time.offset:
             if clock.read(f"{text} {zone}"):
                 text = f"{text} {zone}"
@@ -115,6 +117,9 @@ class EventTable:
 
     def _frame(self, own: Frame, stated: datetime | None, rows: list[int]) -> Frame:
         """The recording's own start, unless only that in the table fits the table's times."""
+        last = self._first(self.times.end, rows)
+        if stated and last and (end := clock.read(last[0].text)) and end.of_day and not end.dates:
+            own = own.filled(Frame(duration=after_start(end.of_day, clock.since_midnight(stated))))
         if stated is None or own.start is None:
             return replace(own, start=own.start or stated)
         zero, listed = clock.since_midnight(own.start), clock.since_midnight(stated)
@@ -157,14 +162,19 @@ class EventTable:
             if (stated := self._cell(span.duration, row)).text:
                 duration = converter.span(onset, stated, False)[1]
                 slack = max(1.01, stated.unit / 2, ends[row].unit / 2)
-                if ends[row].text and abs(duration - length) > slack:
+                if not ends[row].text:
+                    length = duration
+                elif abs(duration - length) <= slack:  # the finer of the two
+                    length = length if stated.unit > 1 or duration.is_integer() else duration
+                elif span.duration and abs(duration - (converter.frame().duration or -9)) <= slack:
+                    span.duration.role = "the recording's duration"
+                else:
                     raise self.table.ask(
                         f"{onset.place} lasts {duration:g} s by {span.duration}, but {length:g} s "
                         f"by {span.end}. Mend it, or choose",
                         onset=span.onset,
                         end=span.end,
                     )
-                length = length if ends[row].text and stated.unit > 1 else duration
             marks[row] = Mark(start, length, self.texts[span][row], onset.place)
         return marks
 
@@ -202,7 +212,15 @@ class EventTable:
         others = [Mark(0, 0, texts[r]) for texts, found in pairs for r in rows if r not in found]
         words = self.options.seizure_words
         others = [mark for mark in others if not wording.names_seizure(mark.text, words)]
+        if step and self._counts_from_one(rows, step, converter):
+            remark(self.source, f"took {self.onsets} to count from 1, as it fills the recording.")
+            marks = [mark._replace(onset=mark.onset - step) for mark in marks]
         return (marks if step is None else _runs(marks, step)) + others
+
+    def _counts_from_one(self, rows: list[int], step: float, converter: Converter) -> bool:
+        """Whether each label's time is that of its end."""
+        first, last = (values.number(self.onsets.cells[row]) for row in (rows[0], rows[-1]))
+        return first == step and last is not None and last == converter.frame().duration
 
     def read(self, rows: list[int], frame: Callable[[], Frame]) -> Annotations:
         """The seizures in the rows of one recording."""

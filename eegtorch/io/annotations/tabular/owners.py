@@ -17,7 +17,8 @@ from eegtorch.io.remarks import remark
 
 _CLIP = re.compile(r"(?i)\.(avi|mp[34g]|m[ko]v|wmv|wav|png|jpe?g|pdf)$")
 _BIDS = {"subject": "sub", "participant": "sub", "patient": "sub", "session": "ses"}
-_EXTENSIONS = (*formats.RECORDINGS, ".csv_bi", ".tse", ".tse_bi", *formats.WORKBOOKS)
+_EXPORTED = (".trc", ".e", ".erd", ".h5", ".nwb")  # the files that EDFs are made from
+_EXTENSIONS = (*formats.RECORDINGS, ".csv_bi", ".tse", ".tse_bi", *formats.WORKBOOKS, *_EXPORTED)
 
 Words = tuple[str, ...]
 Key = tuple[str, ...]  # a row's values in the columns that say whose it is
@@ -105,6 +106,11 @@ class Matcher:
         for name, own in steps.items():
             endings = (own[i:] for i in range(len(own)) if own[i:] in self._paths)
             hits = self._paths.get(ending := next(endings, ()), set())
+            if len(hits) > 1 and ending == own:  # 'x.edf' beside 'old/x.edf' is the upper one
+                places = {i: self.targets[i].path.parent for i in hits}
+                top = min(places.values(), key=lambda place: len(place.parts))
+                if all(place.is_relative_to(top) for place in places.values()):
+                    hits = {i for i in hits if places[i] == top}
             is_elsewhere = len(own) > len(ending) == 1 and max(len(hits), len(folders[ending])) > 1
             found[name] = set() if is_elsewhere else hits
         return found
@@ -160,8 +166,9 @@ def _file_column(table: Table, matcher: Matcher) -> Column | None:
 
 def _could_name(column: Column, matcher: Matcher) -> bool:
     """Whether a column with no telling title has the recordings' names, or ids in those."""
-    if column.topic not in (None, "session") and not re.search(r"(?i)\bid\b", column.title):
-        return False
+    if column.topic not in (None, "session") and "id" not in titles.plain(column.title).split():
+        is_code = column.counts_rows or column.is_flag  # otherwise, the values overrule the title
+        return not is_code and all(matcher.match(column, exact=True).values())
     is_text = column.mostly(wording.names_seizure) or titles.is_type(column.title)
     if titles.is_seizure(column.title) or re.search("(?i)seizure|event", column.title):
         return False
@@ -171,6 +178,13 @@ def _could_name(column: Column, matcher: Matcher) -> bool:
     exact = is_text or column.is_flag or (is_alone and column.mostly(str.isdecimal))
     hits = matcher.match(column, exact).values()
     return any(hits) and not (is_text and any(len(found) > 1 for found in hits))
+
+
+def _is_stranger(column: Column, matcher: Matcher) -> bool:
+    """True for 'p1', where the subjects are 'p2' and 'p3'."""
+    own = {_words(target.subject) for target in matcher.targets if target.subject}
+    named = _words(column.values[0])
+    return named not in own and any(len(words) > 1 and words[:-1] == named[:-1] for words in own)
 
 
 def find_owners(table: Table, matcher: Matcher) -> list[Column]:
@@ -197,15 +211,19 @@ def find_owners(table: Table, matcher: Matcher) -> list[Column]:
             is_needed = groups(wider) > max(groups(chosen), 1)
             fewer = most_recordings(chosen) if chosen or is_own else math.inf
             is_needed = is_needed or 0 < most_recordings(wider) < fewer
+            is_needed = is_needed or (not chosen and not is_own and _is_stranger(column, matcher))
         elif is_own or (chosen and most_recordings(chosen) < 2) or not _could_name(column, matcher):
             is_needed = False
         else:
             is_needed = 0 < most_recordings(wider) < max(most_recordings(chosen), 2)
         if is_needed:
             chosen = wider
-            if column.topic is None and column.mostly(str.isdecimal):
+            if column.topic not in ("subject", "session") and column.mostly(str.isdecimal):
                 text = f"took the column {column} for the recordings' numbers. Confirm that with"
                 remark(table.source, f"{text} {table.option(file=column)}, or use file=none.")
     for column in chosen:
         column.role = "subject" if column.topic == "subject" else "file"
+    if chosen and (empty := [row for row, cell in chosen[-1].cells.items() if not cell]):
+        text = f"the column {chosen[-1]} is empty in {table.places(empty)}, which so goes with"
+        remark(table.source, f"{text} the row above.")
     return chosen

@@ -6,23 +6,24 @@ from eegtorch.io import tables
 from eegtorch.io.annotations import wording
 from eegtorch.io.annotations.tabular import given, titles, values
 from eegtorch.io.annotations.tabular.labels import parse_labels
-from eegtorch.io.annotations.tabular.table import by_shape, find_header, titles_named
+from eegtorch.io.annotations.tabular.table import by_shape, find_header, tidied, titles_named
 
 
 def _has_spans(rows: list[list[str]]) -> bool:
     """Starts and ends in the order of time, which no columns of samples are."""
-    times = [values.number(cell) for row in rows for cell in row[:2]]
-    spans = [(a, b) for a, b in zip(times[::2], times[1::2], strict=False) if a is not None and b]
-    flat = [time for span in spans for time in span]
-    is_ordered = len(spans) == len(rows) and flat == sorted(flat)
-    return (
-        is_ordered and all(len(row) <= 4 for row in rows) and all(0 <= a <= b - 3 for a, b in spans)
-    )
+    ends: dict[str, float] = {}  # by the words in the row, which may name its recording
+    for row in rows:
+        times = [time for time in map(values.seconds, row) if time is not None]
+        name = "".join(cell for cell in row if not values.is_time(cell))
+        if len(row) > 4 or len(times) < 2 or not ends.get(name, 0) <= times[0] <= times[1] - 3:
+            return False
+        ends[name] = times[1]
+    return True
 
 
 def is_annotation_table(lines: list[str], path: Path, columns: given.Columns | None) -> bool:
     """From its first lines. Samples may have a time and a label too, but more numbers."""
-    named = given.parse(columns)
+    named, lines = given.parse(columns), tidied(lines)
     if labels := parse_labels(lines[:-1] if len(lines) > 99 else lines, path, {}):
         names = [path.name, *(column.title for column in labels.columns)]
         is_named = any(
@@ -41,11 +42,12 @@ def is_annotation_table(lines: list[str], path: Path, columns: given.Columns | N
     if roles & {"onset", "duration"}:
         return True
     rows = [row for row in rows if any(map(values.is_time, row))]
+    texts = [" ".join(c for c in row if not values.is_time(c)) for row in rows]
+    is_note = len(rows) < 300 and all(texts) and all(sum(map(values.is_time, r)) <= 2 for r in rows)
+    if is_note and (not header[2] or len(rows) < 64) and any(map(wording.names_seizure, texts)):
+        return True
     if not roles:
-        is_note = all(sum(map(values.is_time, row)) <= 2 for row in rows) and not header[2]
-        texts = {" ".join(c for c in row if not values.is_time(c)) for row in rows}
-        has_marks = is_note and len(rows) < 300 and any(map(wording.names_seizure, texts))
-        return bool(rows) and (_has_spans(rows) or has_marks)
+        return bool(rows) and _has_spans(rows)
     typed = [titles.is_type(title) or titles.is_seizure(title) for title in header[2]]
     known = [
         bool(titles.time_title(t).role) or titles.topic(t) in ("file", "subject") for t in header[2]

@@ -1,7 +1,7 @@
 """Which columns hold the seizures' times, among all that hold times."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 
 from eegtorch.core.errors import InputError, listing
@@ -35,6 +35,7 @@ class TimeColumns:
     zone: Column | None = None
     units: list[Column] = field(default_factory=list)
     start: Column | None = None  # of the recording
+    end: Column | None = None  # likewise
     length: Column | None = None  # likewise
 
     @property
@@ -51,16 +52,12 @@ def _rank(column: Column) -> int:
 def _form(column: Column) -> int:
     """Seconds are the surest, then other units, and then what needs the recording's start."""
     if column.mostly(clock.read):
-        return 3 if column.time.times == "elapsed" else 4
+        return 3 if column.time.times == "elapsed" else 5 if column.time.zone else 4
     return {1: 0, None: 0, clock.SAMPLES: 2}.get(column.time.unit, 1)
 
 
 def _in_seconds(column: Column, row: int) -> float | None:
-    """Roughly, for comparing columns. A time of day counts from midnight."""
-    if reading := clock.read(column.cells[row]):
-        return reading.of_day if reading.elapsed is None else reading.elapsed
-    number = values.number(column.cells[row])
-    return None if number is None else number * (column.time.unit or 1)
+    return values.seconds(column.cells[row], column.time.unit)
 
 
 def _repeats(column: Column, other: Column) -> bool:
@@ -88,9 +85,14 @@ def _candidates(table: Table) -> dict[str, list[Column]]:
     """By the role that their titles give them, unless their values are no times."""
     found: dict[str, list[Column]] = defaultdict(list)
     odd: dict[str, list[Column]] = defaultdict(list)
+    seen = Counter[str]()
     for column in table.free():
+        seen[column.title] += 1
+        if seen[column.title] > 1 and column.time.role:  # 'start, end, start, end' is two seizures
+            column.time = replace(column.time, number=str(seen[column.title]))
         if (role := column.time.role) and column.mostly(clock.dates):
-            found["date"] += [column] * (role in ("time", "onset") and column.time.scope != "aside")
+            is_own = column.time.scope not in ("aside", "other")  # unlike the date of a review
+            found["date"] += [column] * (role in ("time", "onset") and is_own)
         elif role and column.time.scope != "aside":
             holds_times = column.mostly(values.is_time) or not column.values
             (found if holds_times else odd)[role].append(column)
@@ -215,6 +217,7 @@ def _explain_others(table: Table, times: TimeColumns, found: dict[str, list[Colu
         for column in (column for column in found[role] if not column.role):
             if column.time.scope in framing:
                 column.role = f"the recording's {role}"
+                times.end = column if role == "end" else times.end
             elif own and _rank(column) == _rank(own) and _repeats(own, column):
                 column.role = f"the {role} again"
             elif column.values and "onset" not in table.given:
@@ -284,7 +287,7 @@ def find_times(table: Table) -> TimeColumns:
         elif re.fullmatch("(time)?units?", key):
             column.role = "unit"
             times.units.append(column)
-        elif key in ("timezone", "tz", "utcoffset"):
+        elif key in ("timezone", "tz", "utcoffset") or column.mostly(clock.NAMED_ZONE.fullmatch):
             column.role, times.zone = "time zone", column
     if dates := [column for column in found["date"] if not column.role]:
         times.date = min(dates, key=_rank)

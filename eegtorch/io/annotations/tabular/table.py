@@ -13,7 +13,8 @@ from eegtorch.io.annotations.tabular.given import Question
 from eegtorch.io.remarks import remark
 
 _SHEET = 10**7  # a row's key is its line, and this much more for each sheet before its own
-_STAMP = re.compile(r"^\[([\d:.]+)\]")  # as in a log
+_STAMP = re.compile(r"^\[([\d:.]+)\]|^(\d+:[\d:.]*\d):(?= )")  # as in a log
+_RANGE = re.compile(r"^([\d:.]+) ?(?:[-–]|to) ?([\d:.]+)(?=\s|$)")
 _SZCORE = {"onset", "duration", "eventType", "recordingDuration"}
 _SZCORE_EXTRAS = {"confidence", "channels", "dateTime"}
 
@@ -129,6 +130,15 @@ def _has_time(cells: list[str]) -> bool:
     return any(map(values.is_time, cells))
 
 
+def tidied(lines: list[str]) -> list[str]:
+    """With plain cells for '[10:00:40]', and in a list with no header, for '40-70'."""
+    lines = [_STAMP.sub(r"\1\2", line) for line in lines]
+    written = (line for line in lines if line.strip() and not tables.is_comment(line))
+    if not _RANGE.match(next(written, "")):
+        return lines
+    return [_RANGE.sub("\\1\t\\2" if "\t" in line else r"\1 \2", line) for line in lines]
+
+
 def by_shape(lines: list[str]) -> Header | None:
     """The first row with a time in it, and the line above as its header if that is as wide."""
     written = [(i, t) for i, t in enumerate(lines[:100]) if t.strip() and not tables.is_comment(t)]
@@ -196,9 +206,16 @@ def _without_footer(rows: Rows, source: object) -> Rows:
 def _rows(lines: list[str], header: Header, source: object) -> tuple[list[str], Rows]:
     """The titles, with any row of units joined to them, and the rows."""
     if not header[2]:
-        return _untitled(lines, header, source)
+        names, rows = _untitled(lines, header, source)
+        first = ",".join(rows[min(rows)]) if len(rows) > 1 else ""
+        if not re.fullmatch(r",?0,1(,2(,3)?)?|1,2(,3(,4)?)?", first):
+            return names, rows
+        remark(source, f"took the first row, {first}, for the numbers of the columns.")
+        del rows[min(rows)]
+        return names, rows
     names, is_prose = header[2], titles.topic(header[2][-1]) == "note" and len(header[2]) < 4
     is_prose &= not {"duration", "end"} & {titles.time_title(name).role for name in names}
+    is_prose |= header[1] is None and titles.is_text(names[-1])
     rows = tables.rows_under(lines, header, source, open_ended=is_prose)
     units = [cell.strip("()[]") for cell in next(iter(rows.values()), [])]
     if any(units) and all(not unit or clock.unit_seconds(unit) is not None for unit in units):
@@ -209,7 +226,7 @@ def _rows(lines: list[str], header: Header, source: object) -> tuple[list[str], 
 
 def parse(sheets: Mapping[str, list[str]], source: Path, named: Mapping[str, str]) -> Table:
     """Sheets with the same titles are joined, with their names in a last column, 'sheet'."""
-    sheets = {name: [_STAMP.sub(r"\1", t) for t in lines] for name, lines in sheets.items()}
+    sheets = {name: tidied(lines) for name, lines in sheets.items()}
     headers = {name: h for name, lines in sheets.items() if (h := find_header(lines, named))}
     headers = headers or {name: h for name, lines in sheets.items() if (h := by_shape(lines))}
     if not headers:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 from eegtorch.core.errors import listing
 from eegtorch.io import tables
@@ -41,12 +42,14 @@ def _answer(column: Column, cell: str) -> bool | None:
     return False if is_crossed else values.answer(cell)
 
 
-def _answers(table: Table, column: Column, words: Words) -> Texts:
+def _answers(table: Table, column: Column, words: Words, has_extent: bool) -> Texts:
     """A column that says of each row whether it is a seizure."""
     if not column.values and table.rows:
         remark(table.source, f"the column {column} is empty, so no row is a seizure.")
 
     def text(row: int, cell: str) -> str:
+        if has_extent and cell.lower() in ("on", "off"):
+            return SEIZURE if cell.lower() == "on" else NO_SEIZURE
         if wording.role(cell, words) or wording.edge(cell):
             return cell if wording.role(cell, words) else f"{SEIZURE} {cell}"
         if (said := _answer(column, cell)) is not None:
@@ -55,11 +58,12 @@ def _answers(table: Table, column: Column, words: Words) -> Texts:
             return SEIZURE
         if not cell or words or values.rejects(cell) or values.is_other_event(cell):
             return cell or NO_SEIZURE
+        likeliest = max(column.values, key=lambda v: (_is_yes(v), values.answer(v) is None))
         raise table.ask(
             f"the column {column} has {cell[:40]!r} in {table.place(row)}, which is neither yes "
             "nor no. Mend it, or name the value that counts",
             type=NONE,
-            keep=f"{column.title or column.number}:{max(column.values, key=_is_yes)}",
+            keep=f"{column.title or column.number}:{likeliest}",
         )
 
     return {row: text(row, cell) for row, cell in column.cells.items()}
@@ -151,7 +155,7 @@ def _from_types(table: Table, typed: list[Column], words: Words) -> Texts:
     return texts
 
 
-def _flag(table: Table, keys: dict[int, Key], words: Words) -> Texts | None:
+def _flag(table: Table, keys: dict[int, Key], words: Words, has_extent: bool) -> Texts | None:
     """From a column with a title such as 'seizure', if there is one."""
     found: dict[Column, Texts] = {}
     for column in table.free():
@@ -159,7 +163,7 @@ def _flag(table: Table, keys: dict[int, Key], words: Words) -> Texts | None:
             if _numbers_seizures(column, keys) and not (column.is_flag and len(keys) < 2):
                 column.role = "the seizure's number"
             else:
-                column.role, found[column] = "type", _answers(table, column, words)
+                column.role, found[column] = "type", _answers(table, column, words, has_extent)
     if any(texts != next(iter(found.values())) for texts in found.values()):
         doubt = f"the columns {listing(found)} disagree on which rows are seizures. Choose one"
         raise table.ask(doubt, type=next(iter(found)))
@@ -169,28 +173,32 @@ def _flag(table: Table, keys: dict[int, Key], words: Words) -> Texts | None:
 def _types(table: Table, keys: dict[int, Key], words: Words, has_extent: bool) -> Texts | None:
     """None if no column says what the rows are."""
     if column := table.named("type"):
-        is_flag = titles.is_seizure(column.title) and not _names_any(column, words)
-        return _answers(table, column, words) if is_flag else _from_types(table, [column], words)
+        if titles.is_seizure(column.title) and not _names_any(column, words):
+            return _answers(table, column, words, has_extent)
+        return _from_types(table, [column], words)
     if "type" in table.given:
         return None
-    flag = _flag(table, keys, words)
+    flag = _flag(table, keys, words, has_extent)
     typed = [column for column in table.free() if titles.is_type(column.title)]
     typed = [c for c in typed if c.title.lower() != "event" or not _numbers_seizures(c, keys)]
     typed.sort(key=lambda column: (_is_prose(column), titles.type_rank(column.title)))
+    edges = [c for c in table.free() if c not in typed and any(map(wording.edge, c.values))]
     if flag is not None:
-        edges = [column for column in table.free() if any(map(wording.edge, column.values))]
         for column in (c for c in (*typed, *edges) if not has_extent):
             column.role = "type"
             flag = {n: f"{t} {column.cells[n]}" if t == SEIZURE else t for n, t in flag.items()}
         return flag
     if not any(_names_any(column, words) or column.is_flag for column in typed):
         typed += [c for c in table.free() if c not in typed and _holds_types(c, words, has_extent)]
-    if not typed and not has_extent:
-        typed = [column for column in table.free() if column.topic == "note"]
+    if not has_extent:
+        typed += [column for column in edges if column not in typed]
+        typed = typed or [column for column in table.free() if column.topic == "note"]
     return _from_types(table, typed, words) if typed else None
 
 
-def _verdicts(table: Table, column: Column, rows: list[int]) -> dict[int, bool | None]:
+def _verdicts(
+    table: Table, column: Column, rows: list[int], is_typed: bool
+) -> dict[int, bool | None]:
     """Whether a column lets each row stay, or None if that is in doubt."""
     name = table.given.get("keep", "")
     if column.role == "keep" and table.find(name) is not column:
@@ -201,38 +209,60 @@ def _verdicts(table: Table, column: Column, rows: list[int]) -> dict[int, bool |
     is_inverse = column.topic == "drop"
     is_plain = column.topic == "keep" and not titles.is_feature(column.title)  # 'video confirmed'
     is_answer = is_inverse or is_plain or column.role == "keep"
+    approves = [v for v in column.values if wording.is_bare(v) or v.lower() == "epileptic"]
+    if any(map(values.rejects, column.values)):
+        approves += filter(values.accepts, column.values)
+    is_kinds = titles.is_kinds(column.title)
     is_verdict = is_answer or column.topic in ("keep", "review")
+    is_verdict |= bool(approves) and column.topic != "note" and not is_kinds
 
     def stays(cell: str) -> bool | None:
-        if (said := _answer(column, cell)) is not None and is_answer:
+        said = _answer(column, cell)
+        if said is not None and is_answer and not (said and is_inverse):
             return said != is_inverse
-        if is_inverse and not values.accepts(cell):  # a reason, or a date
+        if is_inverse and (said or not values.accepts(cell)):  # also a reason, or a date
             return None if values.is_other_event(column.title) else False
-        if is_answer and re.search(r"(?i)\b(by|on|at|date)\b", titles.plain(column.title)):
-            return True
         if values.rejects(cell) and (is_verdict or column.topic not in ("detail", "aside")):
             return False
+        if is_verdict and re.search(r"\b(by|on|at|date|time)\b", titles.plain(column.title)):
+            return None if said is False else True
+        if (is_verdict or is_kinds) and (values.disapproves(cell) or (is_kinds and said is False)):
+            return False
         if is_verdict:
-            return True if values.accepts(cell) or said else None
-        return None if column.topic != "aside" and values.may_reject(cell) else True
+            is_seizure = values.is_kind(cell) or wording.names_seizure(cell)
+            return True if values.accepts(cell) or said or is_seizure else None
+        if column.topic in ("detail", "aside"):
+            return None if values.rejects(cell) else True
+        is_other = column.topic == "note" and values.is_other_event(cell)
+        return None if is_other or values.may_reject(cell) else True
 
     said = {value: stays(value) for value in column.values}
     # Where a column only ever says yes, as with crosses, an empty cell says no.
     is_ticked = is_answer and not is_inverse and set(said.values()) == {True} and column.is_flag
-    is_open = is_answer and not is_inverse and True in said.values()
+    is_open = (
+        (is_answer or (is_kinds and not is_typed)) and not is_inverse and True in said.values()
+    )
     said[""] = False if is_ticked else None if is_open else True
     return {row: said[column.cells[row]] for row in rows}
 
 
-def _withdrawn(table: Table, rows: list[int]) -> set[int]:
-    """Those of the seizures' rows that another column takes back."""
+def _mates(texts: Texts, rows: list[int], words: Words) -> dict[int, int]:
+    """For the row of a start mark, that of its end mark, and the other way round."""
+    is_end = {r: (wording.role(texts[r], words) or wording.edge(texts[r])) == "end" for r in rows}
+    pairs = {a: b for a, b in pairwise(rows) if is_end[b] and not is_end[a]}
+    return pairs | {b: a for a, b in pairs.items()}
+
+
+def _withdrawn(table: Table, rows: list[int], mates: dict[int, int], is_typed: bool) -> set[int]:
+    """Those of the seizures' rows that another column takes back. A mark's goes for its mate."""
     if "keep" in table.given:
         columns = [column] if (column := table.named("keep")) else []
     else:
         columns = table.free()
     gone: set[int] = set()
     for column in columns:
-        verdicts = _verdicts(table, column, rows)
+        column.cells |= {a: column.cells[b] for a, b in mates.items() if not column.cells[a]}
+        verdicts = _verdicts(table, column, rows, is_typed)
         out = [row for row, stays in verdicts.items() if stays is False]
         doubtful = [row for row, stays in verdicts.items() if stays is None]
         name = column.title or column.number
@@ -247,20 +277,26 @@ def _withdrawn(table: Table, rows: list[int]) -> set[int]:
             remark(
                 table.source,
                 f"counted {table.places(doubtful)}, though the column {column} has {cells}. To "
-                f"count only rows with one value, use {table.option(keep=f'{name}:{value}')}.",
+                f"count only rows with one value, use {table.option(keep=f'{name}:{value}')}, or "
+                "confirm this with keep=none.",
             )
         if out or doubtful or column.topic in ("keep", "drop", "review"):
             column.role = "keep"
-        gone.update(out)
+        gone.update(out, (mates[row] for row in out if row in mates))
     return gone
 
 
-def _is_harmless(column: Column, cells: set[str], is_about_seizures: bool) -> bool:
+def _is_harmless(column: Column, cells: set[str], is_told: bool, is_about_seizures: bool) -> bool:
     """``cells`` are its values in the rows that count, and so must all be seizures."""
     if not any(cells) or (column.counts_rows and not (column.is_flag and column.title)):
         return True
-    if column.is_flag:
-        return all(map(_is_yes, cells)) or titles.is_feature(column.title)
+    if column.is_flag:  # a no under 'clinical seizure' may mean that there was none at all
+        is_kind = wording.names_seizure(titles.plain(column.title).rpartition(" ")[2])
+        is_feature = titles.is_feature(column.title) and (is_told or not is_kind)
+        return all(map(_is_yes, cells)) or is_feature or values.is_other_event(column.title)
+    is_unlikely = any(n is not None and n < 0.5 for n in map(values.number, cells))
+    if is_unlikely and _THE_WORD.search(column.title) and not (column.time.role or is_told):
+        return False  # a count of seizures, or their probability
     if column.topic == "note":  # where some rows say 'seizure', the others may be none
         says = {wording.names_seizure(cell) for cell in cells if cell}
         return is_about_seizures or len(says) < 2
@@ -286,10 +322,11 @@ def _name_the_rest(table: Table, rows: list[int], is_typed: bool) -> None:
         cells = {column.cells[row] for row in rows}
         if "onset" in table.given and not column.title and column.mostly(values.is_time):
             continue  # the user chose among these
-        if not is_settled and not _is_harmless(column, cells, is_about_seizures):
+        if not is_settled and not _is_harmless(column, cells, is_told, is_about_seizures):
             column.role = "not understood, and not used"
             unknown.append(column)
-    if flags := [column for column in unknown if column.is_flag and not is_told]:
+    flags = [c for c in unknown if c.is_flag and not titles.is_feature(c.title)]
+    if flags and not is_told:
         doubt = f"the column {flags[0]} has {_examples(flags[0])}, and may say which rows are"
         raise table.ask(f"{doubt} seizures. Say so, or type=none if all are", type=flags[0])
     if unknown:
@@ -307,7 +344,7 @@ def find_texts(table: Table, keys: dict[int, Key], words: Words, has_extent: boo
     """The text of each row that is not withdrawn. With no column of types, all are seizures."""
     types = _types(table, keys, words, has_extent)
     texts = dict.fromkeys(table.rows, SEIZURE) if types is None else types
-    counting = [row for row, text in texts.items() if wording.names_seizure(text, words)]
-    gone = _withdrawn(table, counting)
+    counting = [r for r, t in texts.items() if wording.names_seizure(t, words) or wording.edge(t)]
+    gone = _withdrawn(table, counting, _mates(texts, counting, words), types is not None)
     _name_the_rest(table, [row for row in counting if row not in gone], types is not None)
     return {row: NO_SEIZURE if row in gone else text for row, text in texts.items()}

@@ -16,7 +16,7 @@ _TIME_ROLES = (
     ("onset", "from|von|on"),
     ("end", "to|until|bis|off"),
     ("time", "times?|timestamp|datetime|zeit|uhrzeit|heure|temps|latency|elapsed|seconds?|secs?|t"),
-    ("time", "date|datum|fecha"),
+    ("time", "date|datum|fecha|when"),
 )
 # Whose times a column holds. Of several for one role, the first of these is taken.
 SCOPES = ("eeg seizure", "seizure", "eeg", "", "clinical", "segment", "other", "recording", "aside")
@@ -47,7 +47,7 @@ TYPES = (
     *("annotations", "text", "marker", "class", "category", "typ", "tipo", "ereignis"),
     *("eventname", "eventlabel", "hed", "labels", "classification", "kind", "target"),
 )
-_ID = r"( ?(name|path|id|no|nr|num|number|code|key|uid))*"
+_ID = r"( ?(name|path|idx?|index|no|nr|num|number|code|key|uid))*"
 Topic = Literal[
     "file", "subject", "session", "drop", "keep", "review", "note", "rater", "detail", "aside"
 ]
@@ -56,13 +56,15 @@ _TOPICS: dict[Topic, str] = {
     rf"|fichier|archivo|aufnahme|accession){_ID}|i?eeg ?(name|id|no|nr|num|number|code)",
     "subject": rf"(subject|subj?|patient|pat|pt|participant|case|paciente|baby|infant|animal){_ID}"
     r"|mrn|pid",
-    "session": rf"(session|ses|run|night|visit|sheet){_ID}",
+    "session": rf"(session|ses|run|night|day|visit|sheet){_ID}",
     "drop": r".*\b(reject\w*|exclu\w+|delet\w+|discard\w*|ignored?|invalid|removed?|drop(ped)?|skip"
-    r"|omit\w*|withdrawn|dismissed|duplicate|false \w+|fp|pnes|non ?epileptic|psychogenic"
-    r"|not (a )?(seizure|confirmed|valid)|unconfirmed|verworfen)\b.*|(is )?(arti?e?fact|bad)",
-    "keep": r".*\b(confirm\w*|verified|valid(ated)?|accept\w*|approved?|include[d]?|keep|bestatigt"
-    r"|true positive|agrees?|agreed)\b.*"
-    r"|(is )?(use|usable|real|true|correct|ok|epileptic|tp|genuine)( seizure)?",
+    r"|omit\w*|withdrawn|dismissed|duplicate|false \w+|fp(?! \d| z)|pnes|non ?epileptic|psychogenic"
+    r"|not (a )?(seizure|confirmed|valid)|unconfirmed|verworfen)\b.*|(is )?(arti?e?fact|bad)"
+    r"|(is )?non? (seizure|sz|ictal)",
+    "keep": r".*\b(confirm\w*|verified|valid(ated|ee?)?|accept\w*|approved?|included?|keep"
+    r"|bestatigt|true positive|agrees?|agreed)\b.*"
+    r"|(is )?(use( (for|in) .*)?|active|usable|real|true|correct|ok|epileptic|tp|genuine)"
+    r"( seizure)?",
     "review": r".*\b(review(ed)?|status|verdict|decision|validation|verification|check(ed)?"
     r"|adjudicat\w+|consensus|agreement|assessment|judge?ment|outcome|result|qc|opinion)\b.*",
     "note": r".*\b(comments?|notes?|remarks?|title|message|observations?|details?|findings?"
@@ -73,16 +75,22 @@ _TOPICS: dict[Topic, str] = {
     r"|leads?|montage|confidence|probability|prob|samples?|units?|side|hemisphere|lateral\w*|lobe"
     r"|locali[sz]\w+|location|region|focus|origin|zone|semiology|aura|aware\w*|spread|motor"
     r"|generali[sz]\w+|vigilance|sfreq|fs|rate"
-    r"|amplitude|frequency|freq|hz)\b.*",
+    r"|amplitude|frequency|freq|hz|severity|intensity|(event|annotation|marker) (id|uu?id))\b.*",
     "aside": r".*\b(age|sex|gender|sleep|asleep|awake|stage|state|video|medications?|drugs?|site"
     r"|hospital|ward|colou?r|pattern|rhythm|morphology|symptoms?|trigger|position|diagnosis"
-    r"|clinical|created|modified|date|day|time)\b.*",
+    r"|treatments?|therapy|interventions?|rescue|behaviou?r|activity|clinical|created|modified|date|day|time)\b.*",
 }
 # A yes or no under one of these tells of a seizure, and not whether it is one.
 _FEATURES = re.compile(
     r"\b(a?sleep|a?wake|night|nocturnal|aura|aware\w*|conscious\w*|responsive|spread|motor|focal"
     r"|generali[sz]\w+|bilateral|left|right|convulsive|(sub)?clinical|medications?|drugs?|video"
     r"|male|female|sex|gender|side|lobe|run|session)\b"
+)
+# The words with which a title asks whether there was a seizure.
+_ASKING = re.compile(
+    r"^(is|has|was|contains)|\b(it|this|there|an?|label|flag|bool(ean)?|binary|status|present|seen"
+    r"|observed|occurred|detected|marked|event|activity|([io]n )?eeg|electrographic|epileptic"
+    r"|y(es)? ?(or )?no?|t(rue)? (or )?f(alse)?)\b"
 )
 
 
@@ -119,6 +127,8 @@ def time_title(title: str) -> TimeTitle:
     words, outside = _words(title), _words(re.sub(r"[(\[].*", "", title))
     ordinal = _ORDINALS.get(words[0]) if len(words) > 2 else None
     number = ordinal or "".join(filter(str.isdecimal, words))
+    if len(words) > 2 and _scope(words[0]) == "seizure" and re.fullmatch("[a-f]", words[1]):
+        number = words.pop(1)
     words = [w for w in words[bool(ordinal) :] if not re.fullmatch(r"\d+|st|nd|rd|th", w)]
     hits = ((role, w) for role, pattern in _TIME_ROLES for w in words if re.fullmatch(pattern, w))
     role, own = next(hits, ("", ""))
@@ -159,20 +169,26 @@ def is_type(title: str) -> bool:
     return type_rank(title) is not None
 
 
+def is_text(title: str) -> bool:
+    return is_type(title) or topic(title) == "note" or plain(title) in ("name", "entry")
+
+
 def is_feature(title: str) -> bool:
     return bool(_FEATURES.search(plain(title)))
 
 
 def is_seizure(title: str) -> bool:
     """True for 'isSeizure' and 'Seizure (Y/N)'; false for 'Seizure no' and 'seizure spread'."""
-    words = plain(re.sub(r"(?<=\w)\s*[(\[].*", "", title))
-    fillers = (
-        r"^(is|has|was)|\b(label|flag|present|event|activity|eeg|electrographic|epileptic|a"
-        r"|y(es)? ?no?|0 1|1 0)\b"
+    title = re.sub(r"(?<=\w)\s*[(\[].*|\b[01] ?=.*|[01]\W?[01]", "", title)  # a legend
+    return not re.search(r"#|\d", title) and wording.is_bare(_ASKING.sub("", plain(title)))
+
+
+def is_kinds(title: str) -> bool:
+    """True for 'Seizure type'."""
+    rest, count = re.subn(
+        r"(type?|class|kind|category|classification|art)\b( of)?", "", plain(title)
     )
-    return not re.search(r"#|\d", re.sub(r"[(\[].*|[01]\W?[01]", "", title)) and wording.is_bare(
-        re.sub(fillers, "", words)
-    )
+    return bool(count) and wording.is_bare(rest)
 
 
 def fit(titles: list[str]) -> bool:
@@ -181,9 +197,7 @@ def fit(titles: list[str]) -> bool:
         return False
     times = [time_title(title) for title in titles]
     roles = [time.role for time in times if time.scope not in ("other", "aside")]
-    has_text = any(
-        is_type(t) or is_seizure(t) or topic(t) == "note" or plain(t) == "name" for t in titles
-    )
+    has_text = any(is_text(title) or is_seizure(title) for title in titles)
     if "onset" in roles or "time" in roles:
         return has_text or "duration" in roles or "end" in roles
     return "duration" in roles and "offset" in map(tables.column_key, titles)

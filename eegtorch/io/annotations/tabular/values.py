@@ -8,32 +8,38 @@ from eegtorch.io.annotations import wording
 EMPTY = tables.MISSING | {"-", "--", "–", "—", "nat"}
 _YES = re.compile(
     r"1([.,]0+)?|true|t|yes|y|x|ja|j|oui|s[iíì]|sim|da|tak|да|是|wahr|vrai|[✓✔☑√✅+*]\ufe0f?|ok"
-    r"|pos(itive)?|present"
+    r"|pos(itive)?|present|\[x\]|checked|ticked"
 )
 _NO = re.compile(
     r"0([.,]0+)?|false|f|no|n|nein|non|n[aã]o|nee|nie|нет|否|falsch|faux|[✗✘❌☐]|neg(ative)?|absent"
+    r"|\[ ?\]|unchecked|unticked"
 )
 _ACCEPTED = re.compile(
     r"(accept|confirm|approv|verifi|validat|includ|agree)\w*|valid|keep|kept|true positive|tp|real"
-    r"|correct|definite|certain|good|final|done|reviewed|checked|epileptic|bestatigt"
+    r"|correct|definite|certain|good|final|done|reviewed|checked|epileptic|bestatigt|active|pass(ed)?"
 )
 _REJECTIONS = (
     r"reject(ed)?|deleted?|excluded?|dismissed|discard(ed)?|withdrawn|retracted|removed?|declined"
     r"|denied|cancell?ed|ignored?|invalid|incorrect|wrong|duplicate|mistake|(marked |entered )?in "
-    r"error|false (positive|alarm|detection)|fp|arti?e?fa[ck]t(ual)?|pnes|psychogenic"
+    r"error|false (positive|alarm|detection)|fp(?! \d| z)|arti?e?fa[ck]t(ual)?|pnes|psychogenic"
     r"|non ?epileptic"
     r"|not (confirmed|accepted|valid|real|epileptic|ictal)|do not (use|count)|verworfen|abgelehnt"
     r"|fehlalarm|rejetee?|rechazad[oa]"
     r"|(no|not|not an?|non|kein|pas de|pas une) (real |true |epileptic |eeg )?"
     r"(seizures?|sz|ictal|anfall|crise)"
 )
+_DISAPPROVED = re.compile(r"inactive|fail(ed)?|disagree[sd]?|overruled|bad|b(a?ck)?g(round)?")
 _REJECTED = re.compile(
     rf"((this|it|is|was|actually|only|just|an?|reviewer|later) )*({_REJECTIONS})"
     r"( (event|only|after all|(by|as|of) .*|(on|after|at) (\w+ )?review))?"
 )
 _SUSPECT = re.compile(
     rf"\b({_REJECTIONS}|unlikely|unconfirmed|doubt\w*|uncertain|unsure|disagree\w*|overrul\w+"
-    r"|mimic\w*|functional|not (sure|convinc\w+)|(no|not|non|never)( \w+){0,3} (seizures?|sz))\b"
+    r"|mimic\w*|functional|not (sure|convinc\w+)|accident\w*|reclassif\w+|electrode pop|syncope"
+    r"|^test$|(just|only|rather|actually) (an? )?(chewing|movement|arousal|noise|sleep)"
+    r"|no (eeg|ictal) (change|correlate)s?"
+    r"|(no|not|non|never)( (?!before|after|during|the\b)\w+){0,3} (seizures?|sz))\b"
+    r"(?! (the|his|her|answers?|words?|obscur\w+|hides?|during|at|over)\b)"
 )
 _OTHER_EVENTS = re.compile(
     r"(\w+ )?(arti?e?facts?|blinks?|eyes? \w+|spikes?|sharp waves?|ieds?|photic( \w+)?|hv|chewing"
@@ -57,8 +63,15 @@ def is_time(cell: str) -> bool:
 
 def number(cell: str) -> float | None:
     """For comparing columns, before their decimal mark is known."""
-    is_plain = re.fullmatch(r"[+-]?\d{1,15}([.,]\d*)?", cell)
+    is_plain = re.fullmatch(r"[+-]?\d{1,15}([.,]\d*)?([eE][+-]?\d\d?)?", cell)
     return float(cell.replace(",", ".")) if is_plain else None
+
+
+def seconds(cell: str, unit: float | None = None) -> float | None:
+    """Roughly, for comparing cells. A time of day counts from midnight."""
+    if reading := clock.read(cell):
+        return reading.of_day if reading.elapsed is None else reading.elapsed
+    return None if (value := number(cell)) is None else value * (unit or 1)
 
 
 def answer(cell: str) -> bool | None:
@@ -77,6 +90,11 @@ def rejects(cell: str) -> bool:
 def accepts(cell: str) -> bool:
     words = wording.plain_words(cell)
     return not rejects(cell) and bool(_ACCEPTED.fullmatch(words) or wording.is_bare(cell))
+
+
+def disapproves(cell: str) -> bool:
+    """What rejects a row only in a column of verdicts, such as 'fail' or 'arousal'."""
+    return bool(_DISAPPROVED.fullmatch(wording.plain_words(cell))) or is_other_event(cell)
 
 
 def may_reject(cell: str) -> bool:
