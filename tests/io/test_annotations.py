@@ -134,7 +134,7 @@ def test_an_earlier_mention_does_not_lengthen_a_seizure():
     assert spans(found.events) == [(10, 10), (40, 70)]
 
 
-@pytest.mark.parametrize("edges", [("onset", "offset"), ("sz onset", "sz end")])
+@pytest.mark.parametrize("edges", [("onset", "sz offset"), ("sz onset", "end")])
 @pytest.mark.parametrize(
     ("time", "text"),
     [(35, "pt feels a seizure coming"), (55, "nurse asks if sz has stopped"), (85, "I had a sz")],
@@ -142,6 +142,11 @@ def test_an_earlier_mention_does_not_lengthen_a_seizure():
 def test_what_people_say_moves_no_seizure_that_is_marked(edges, time, text):
     found = find_seizures([*map(Mark, (40, 70), (0, 0), edges), Mark(time, 0, text)], "x", None)
     assert (spans(found.events), text in found.ignored) == ([(40, 70)], time != 55)
+
+
+def test_a_mark_that_swallows_a_plain_seizure_is_named():
+    with pytest.warns(InputWarning, match="joined 'Seizure study', from 0 s"):
+        find_seizures([Mark(0, 120, "Seizure study"), Mark(40, 30, "Seizure")], "x", None)
 
 
 def test_what_starts_and_stops_may_only_be_about_seizures():

@@ -105,6 +105,11 @@ start,end,seizure,spike / 5,25,0,1 / 40,70,1,0
 event_id,start,end,type,severity / a1,40,50,seizure,mild / a2,50,70,seizure,severe
 start,end,type,comment / 40,50,sz,no aura before the seizure / 50,70,sz,artefact obscures onset
 duration,start,end / 120,40,70
+Time,Event,Video / 40,Seizure onset,on / 70,Seizure offset,off
+Time,Event / 2,Analysis/Seizure/Start / 10,onset N2 / 20,end N2 / 40,Sz start / 70,Sz end
+WEST WING, bed 4 / start,end,annotator / 10:00:40,10:01:10,MST
+start,end,seizure type,background,age / 40,50,focal,normal,34 / 50,70,focal,slow,34
+start,end,type,sleep status,witnessed / 40,50,seizure,awake,no / 50,70,seizure,asleep,yes
 onset,duration,eventType,channels,comment / 40,30,sz,"F3,Fp1",begins at Fp2
 start,end,duration / 40,70,31
 review date,start,end / 2024-04-01,10:00:40,10:01:10
@@ -142,6 +147,8 @@ Clinical onset: Clinical onset,EEG onset,EEG end / 45,40,70
 corrected start: start,end,corrected start / 40,70,42
 no header: 40.0\t70.0
 no header: 40 30
+kinds of seizure: seizure_id,onset,offset,classification / 1,40,50,CP / 2,50,70,UC
+'onset': Time,Event / 40,onset / 50,stops in LA1 / 70,offset
 no header: 10:00:40-10:01:10
 no header: 10:00:40: Sz onset / 10:01:10: Sz end
 first row: ,0,1 / 0,40,70

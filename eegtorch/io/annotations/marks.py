@@ -81,8 +81,9 @@ class _Pairing:
         if self.waiting:
             return end.onset - self.waiting[0].onset <= _BARE[1]
         last = self.ended
-        is_clinical = last is not None and "clin" in last.text.lower() and not _alike(end, last)
-        return is_clinical and last is not None and end.onset - last.onset <= _LEAD
+        if last is None or _alike(end, last) or end.onset - last.onset > _LEAD:
+            return False
+        return bool(re.search(r"(?i)clin|[a-z]\d", last.text))  # clinically, or at one contact
 
     def start(self, mark: Mark, worded: bool) -> None:
         """``worded`` is false for a bare mention, which inside a seizure is only a comment."""
@@ -181,6 +182,35 @@ def _asides(marks: list[Mark], words: Sequence[str] | None) -> set[Mark]:
     return {m for m in said if any(e.onset - _LEAD <= m.onset <= e.end + _NEAR for e in events)}
 
 
+def _say_doubts(
+    events: list[Event],
+    named: list[Mark],
+    bare: set[Mark],
+    source: object,
+    words: Sequence[str] | None,
+) -> None:
+    """``named`` are the marks that speak of a seizure, in the order of time."""
+    doubtful = Counter(mark.text for mark in named if wording.is_doubtful(mark.text))
+    unnamed, onsets = Counter[str](), [mark.onset for mark in named]
+    for event in events:
+        own = named[bisect.bisect_left(onsets, event.onset) : bisect.bisect(onsets, event.end)]
+        if not own:
+            unnamed.update(m.text for m in sorted(bare) if event.onset <= m.onset <= event.end)
+        elif own[0].onset == event.onset and not wording.is_described(own[0].text, words):
+            later = (m.text for m in own if m.onset > event.onset + _SAME_MOMENT)
+            if any(wording.is_bare(t, words) and wording.role(t, words) != "end" for t in later):
+                text = (
+                    f"joined {own[0].text[:60]!r}, from {event.onset:g} s, with a seizure that is"
+                )
+                remark(
+                    source, f"{text} marked inside it. If it is no seizure, remove or reword it."
+                )
+    if unnamed:
+        remark(source, f"took {counted(unnamed)} for the start of a seizure, though none says so.")
+    if doubtful:
+        remark(source, f"counted as seizures, though worded with doubt: {counted(doubtful)}.")
+
+
 def find_seizures(
     marks: Iterable[Mark], source: object, words: Sequence[str] | None
 ) -> Annotations:
@@ -200,11 +230,7 @@ def find_seizures(
             "or a duration.",
         )
     counting = [mark for mark in marks if wording.names_seizure(mark.text, words)]
-    if bare and not counting and not asides:
-        texts = Counter(mark.text for mark in sorted(bare))
-        remark(source, f"took {counted(texts)} for the start of a seizure, though none says so.")
-    if doubtful := Counter(mark.text for mark in counting if wording.is_doubtful(mark.text)):
-        remark(source, f"counted as seizures, though worded with doubt: {counted(doubtful)}.")
+    _say_doubts(events, sorted([*counting, *asides]), bare, source, words)
     return Annotations(
         merge([*events, *(Event(mark.onset, 0.0) for mark in lone)]),
         ignored={text: n for text, n in ignored.items() if text.lower() not in BACKGROUND},

@@ -70,6 +70,7 @@ _REPORTED = re.compile(
 _CIRCUMSTANCE = re.compile(r"\b(?:during|while|by|despite|with|(?:on|in|at)(?= \w))\b.*")
 _WITHDRAWN = re.compile(
     rf"\| (?:{_DISMISSED}|non ?epileptic|psychogenic|pnes|detect\w+ (?:on|off|(?:en|dis)abled))$"
+    r"|^(?=(?:detect|analy)\w+ (?:\w+ )?\|).*\b(?:on|off|start(?:ed)?|stop(?:ped)?)(?: \||$)"
 )
 _SHORTHAND = {"r/o": "rule out", "w/o": "without", "n't": " not", "=0": " no", ": 0": " no"}
 _DOUBT = re.compile(
@@ -81,7 +82,8 @@ _DOUBT = re.compile(
 )
 _SIDE = "eeg|electrographic(?:al)?|electrical|clinical|clin"
 _WHERE = (
-    r"(?!hv|ips|of |in |at )[a-z]{1,4} \d+|\d+|left|right|(?:bi)?lateral|diffuse|all|mesial|in|at"
+    r"(?!(?:hv|ips|stim|n|rem|run|task|of|in|at) )[a-z]{1,4} \d+"  # a contact
+    r"|\d+|left|right|(?:bi)?lateral|diffuse|all|mesial|in|at"
     r"|from|and|channels?|contacts?|(?:tempor|front|pariet|occipit|centr|hippocamp|anteri)\w+"
 )
 # Epileptologists mark the 'earliest EEG change' and the 'unequivocal EEG onset'.
@@ -152,6 +154,12 @@ def is_bare(text: str, words: Sequence[str] | None = None) -> bool:
     """True for 'Seizure 2' and 'sz onset'; false for a comment, such as 'seizure spreads'."""
     rest = _pattern(tuple(words or ())).sub("", plain_words(text))
     return names_seizure(text, words) and not re.sub(rf"\b({_START}|{_END})\b|[\d |]", "", rest)
+
+
+def is_described(text: str, words: Sequence[str] | None = None) -> bool:
+    """True for 'Seizure' and 'clinical sz onset'; false for 'Seizure study'."""
+    kinds = rf"\b({_SIDE}|foc\w*|gen\w*|aura|subclinical)\b"
+    return is_bare(text, words) or bool(re.search(kinds, plain_words(text)))
 
 
 def is_denial(text: str, words: Sequence[str] | None = None) -> bool:

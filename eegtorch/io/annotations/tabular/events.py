@@ -51,7 +51,7 @@ class EventTable:
         for row in table.rows:
             self.parts[keys.get(row, ())].append(row)
         self.unit = _stated_unit(table.above)
-        said = (line for line in table.above if not re.search(r"\d:\d\d:", line))
+        said = (line for line in table.above if re.search(r"(?i)\btimes\b|zone|\btz\b", line))
         self.zone = next((zone[0] for zone in map(clock.NAMED_ZONE.search, said) if zone), "")
         self.onsets = self.times.spans[0].onset
         columns = [column for span in self.times.spans for column in span.roles.values()]

@@ -269,6 +269,11 @@ def _choose(table: Table, found: dict[str, list[Column]]) -> list[Span]:
     return [Span(onset)]
 
 
+def _holds_zones(column: Column) -> bool:
+    is_initials = column.topic in ("rater", "subject", "file", "aside")
+    return not is_initials and column.mostly(clock.NAMED_ZONE.fullmatch)
+
+
 def find_times(table: Table) -> TimeColumns:
     found = _candidates(table)
     if "onset" not in table.given:
@@ -287,7 +292,7 @@ def find_times(table: Table) -> TimeColumns:
         elif re.fullmatch("(time)?units?", key):
             column.role = "unit"
             times.units.append(column)
-        elif key in ("timezone", "tz", "utcoffset") or column.mostly(clock.NAMED_ZONE.fullmatch):
+        elif key in ("timezone", "tz", "utcoffset") or _holds_zones(column):
             column.role, times.zone = "time zone", column
     if dates := [column for column in found["date"] if not column.role]:
         times.date = min(dates, key=_rank)

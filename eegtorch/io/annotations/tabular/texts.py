@@ -114,6 +114,16 @@ def _coded(table: Table, column: Column, words: Words, is_alone: bool) -> Texts:
     return {row: column.cells[row] if yes is None else texts[yes] for row, yes in said.items()}
 
 
+def _is_of_seizures(column: Column) -> bool:
+    is_id = bool(re.fullmatch(r"(seizure|sz) (id|no|nr|number)", titles.plain(column.title)))
+    return is_id or (column.role == "onset" and wording.names_seizure(column.title))
+
+
+def _is_unknown(text: str) -> bool:
+    is_none = values.disapproves(text) or values.may_reject(text) or wording.edge(text)
+    return bool(text) and not is_none and values.number(text) is None
+
+
 def _from_types(table: Table, typed: list[Column], words: Words) -> Texts:
     """The first column that tells seizures is the type. Others fill its gaps, and must agree."""
 
@@ -133,7 +143,8 @@ def _from_types(table: Table, typed: list[Column], words: Words) -> Texts:
         is_rival = says_seizure(column)
         for row, cell in column.cells.items():
             counts, names = (wording.names_seizure(text, words) for text in (texts[row], cell))
-            if not texts[row] or (wording.edge(cell) and cell != texts[row]):
+            has_edge = wording.edge(texts[row]) or wording.role(texts[row]) in ("start", "end")
+            if not texts[row] or (wording.edge(cell) and not has_edge):
                 texts[row] = f"{texts[row]} {cell}".strip()
                 column.role = "type" if cell else column.role
             elif cell and counts != names and (wording.is_bare(cell, words) or is_rival):
@@ -148,7 +159,10 @@ def _from_types(table: Table, typed: list[Column], words: Words) -> Texts:
             elif names and not counts:
                 text = f"{table.place(row)} is no seizure by the column {first}, though {column}"
                 remark(table.source, f"{text} has {cell[:40]!r}. See {table.option(type=column)}.")
-    kinds = {t for t in set(texts.values()) if values.is_kind(t) and not wording.role(t, words)}
+    # Under 'Seizure start', or beside a seizure's number, any other type is that of a seizure.
+    is_list = not is_worded and any(map(_is_of_seizures, table.columns))
+    kinds = {t for t in set(texts.values()) if values.is_kind(t) or (is_list and _is_unknown(t))}
+    kinds = {text for text in kinds if not wording.role(text, words)}
     if kinds and not words:
         remark(table.source, f"took {listing(map(repr, sorted(kinds)), 5)} for kinds of seizure.")
         return {row: SEIZURE if text in kinds else text for row, text in texts.items()}
@@ -233,8 +247,7 @@ def _verdicts(
             return True if values.accepts(cell) or said or is_seizure else None
         if column.topic in ("detail", "aside"):
             return None if values.rejects(cell) else True
-        is_other = column.topic == "note" and values.is_other_event(cell)
-        return None if is_other or values.may_reject(cell) else True
+        return None if values.may_reject(cell) else True
 
     said = {value: stays(value) for value in column.values}
     # Where a column only ever says yes, as with crosses, an empty cell says no.

@@ -65,8 +65,9 @@ _TOPICS: dict[Topic, str] = {
     r"|bestatigt|true positive|agrees?|agreed)\b.*"
     r"|(is )?(use( (for|in) .*)?|active|usable|real|true|correct|ok|epileptic|tp|genuine)"
     r"( seizure)?",
-    "review": r".*\b(review(ed)?|status|verdict|decision|validation|verification|check(ed)?"
-    r"|adjudicat\w+|consensus|agreement|assessment|judge?ment|outcome|result|qc|opinion)\b.*",
+    "review": r"(?!.*(sleep|epilepticus|mental|vigilance))"
+    r".*\b(review(ed)?|status|verdict|decision|validation|verification|check(ed)?"
+    r"|adjudicat\w+|consensus|agreement|assessment|judge?ment|result|qc|opinion)\b.*",
     "note": r".*\b(comments?|notes?|remarks?|title|message|observations?|details?|findings?"
     r"|kommentar|bemerkung(en)?|notiz|commentaires?|comentarios?|descri\w+|beschreibung|text)\b.*",
     "rater": r".*\b(reviewer|annotator|reader|rater|scorer|author|user|by)\b.*",
@@ -74,17 +75,17 @@ _TOPICS: dict[Topic, str] = {
     "detail": r"unnamed.*|.*\b(index|idx|row|no|nr|num|number|count|channels?|chan|ch|electrodes?"
     r"|leads?|montage|confidence|probability|prob|samples?|units?|side|hemisphere|lateral\w*|lobe"
     r"|locali[sz]\w+|location|region|focus|origin|zone|semiology|aura|aware\w*|spread|motor"
-    r"|generali[sz]\w+|vigilance|sfreq|fs|rate"
+    r"|generali[sz]\w+|vigilance|sfreq|fs|rate|age|sex|gender|weight|height"
     r"|amplitude|frequency|freq|hz|severity|intensity|(event|annotation|marker) (id|uu?id))\b.*",
-    "aside": r".*\b(age|sex|gender|sleep|asleep|awake|stage|state|video|medications?|drugs?|site"
-    r"|hospital|ward|colou?r|pattern|rhythm|morphology|symptoms?|trigger|position|diagnosis"
+    "aside": r".*\b(outcome|background|sleep|asleep|awake|stage|state|video|medications?|drugs?"
+    r"|site|hospital|ward|colou?r|pattern|rhythm|morphology|symptoms?|trigger|position|diagnosis"
     r"|treatments?|therapy|interventions?|rescue|behaviou?r|activity|clinical|created|modified|date|day|time)\b.*",
 }
 # A yes or no under one of these tells of a seizure, and not whether it is one.
 _FEATURES = re.compile(
     r"\b(a?sleep|a?wake|night|nocturnal|aura|aware\w*|conscious\w*|responsive|spread|motor|focal"
     r"|generali[sz]\w+|bilateral|left|right|convulsive|(sub)?clinical|medications?|drugs?|video"
-    r"|male|female|sex|gender|side|lobe|run|session)\b"
+    r"|male|female|sex|gender|side|lobe|run|session|witnessed|button|status epilepticus)\b"
 )
 # The words with which a title asks whether there was a seizure.
 _ASKING = re.compile(

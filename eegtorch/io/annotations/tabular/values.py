@@ -36,7 +36,8 @@ _REJECTED = re.compile(
 _SUSPECT = re.compile(
     rf"\b({_REJECTIONS}|unlikely|unconfirmed|doubt\w*|uncertain|unsure|disagree\w*|overrul\w+"
     r"|mimic\w*|functional|not (sure|convinc\w+)|accident\w*|reclassif\w+|electrode pop|syncope"
-    r"|^test$|(just|only|rather|actually) (an? )?(chewing|movement|arousal|noise|sleep)"
+    r"|^(test|arousal|normal|noise|background)$"
+    r"|(just|only|rather|actually) (an? )?(chewing|movement|arousal|noise|sleep)"
     r"|no (eeg|ictal) (change|correlate)s?"
     r"|(no|not|non|never)( (?!before|after|during|the\b)\w+){0,3} (seizures?|sz))\b"
     r"(?! (the|his|her|answers?|words?|obscur\w+|hides?|during|at|over)\b)"
