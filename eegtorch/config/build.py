@@ -34,7 +34,10 @@ def _call(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
         inspect.signature(function).bind(**arguments)
     except TypeError as error:
         raise InputError(f"{function.__name__} {error}.") from None
-    return function(**arguments)
+    try:
+        return function(**arguments)
+    except ImportError as error:  # of a package that is optional
+        raise InputError(f"{function.__name__}: {error}") from error
 
 
 def build(node: Any) -> Any:

@@ -57,6 +57,10 @@ def check_trainer(trainer: Trainer, name: str, takes_gradients: bool, full_batch
                 f"{kind} is for gradient descent, and {name} has a fitting rule of its own. "
                 "Leave it out, or use a gradient model, such as mlp or moe_grad."
             )
+        if isinstance(callback, callbacks.BackboneFinetuning) and not hasattr(
+            trainer.lightning_module, "backbone"
+        ):
+            raise InputError(f"{kind} needs a module called backbone, and {name} has none.")
         if not takes_gradients and isinstance(callback, callbacks.LearningRateMonitor):
             warn(f"{name} has no optimiser, so the rate that {kind} logs is 0.")
     if not takes_gradients and trainer.gradient_clip_val:

@@ -39,6 +39,7 @@ _NOT_HERE = {
     "logger": "Choose one with logger=NAME.",
     "callbacks": "Add one with +callbacks.NAME._target_=CLASS.",
 }
+_IDLE = ("limit_test_batches", "limit_predict_batches", "model_registry")
 
 
 class _AtomicIO(CheckpointIO):
@@ -81,6 +82,8 @@ class Runner:
         for name in self.compute.arguments:
             if name in _NOT_HERE:
                 raise InputError(f"trainer.{name} cannot be set. {_NOT_HERE[name]}")
+            if name in _IDLE:
+                warn(f"trainer.{name} has no effect: a run saves its model.ckpt, and scores that.")
             if name not in known:
                 raise unknown("argument of Lightning's Trainer", name, known)
         if (count := self.compute.local_devices) != self.compute.devices:
