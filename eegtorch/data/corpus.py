@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+import random
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -170,6 +171,13 @@ def _memo(path: Path) -> Path | None:
 def remember_digest(path: Path, digest: str) -> None:
     if memo := _memo(path):
         write_text(memo, json.dumps(digest))
+
+
+def hash_ahead(paths: Iterable[Path]) -> None:
+    """Remember the large files' digests. Jobs that start together share that, by a random order."""
+    new = [path for path in paths if path.is_file() and (memo := _memo(path)) and not memo.exists()]
+    if len(new) > 1:
+        in_parallel("hashing", file_digest, random.Random().sample(new, len(new)))
 
 
 def file_digest(path: Path) -> str:

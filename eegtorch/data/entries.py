@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from eegtorch.core.errors import InputError
 from eegtorch.core.storage import fingerprint
-from eegtorch.data.corpus import Entry, file_digest
+from eegtorch.data.corpus import Entry, file_digest, hash_ahead
 from eegtorch.data.opening import Opener, Scratch, in_parallel
 from eegtorch.io import formats
 from eegtorch.io.annotations import plausibility
@@ -102,6 +102,7 @@ def make_entries(
         for item in items
     ]
     readers = _readers(items, openers, chosen, shared)
+    hash_ahead(items[position].path for position in chosen)
 
     def make(position: int) -> tuple[Item, Entry, Annotations]:
         item, opener = items[position], openers[position]
