@@ -1,5 +1,6 @@
 """Any ``data=`` config as a LightningDataModule."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -82,7 +83,8 @@ class DataModule(WindowDataModule):
     @property
     def window(self) -> int:
         """The number of samples in a window."""
-        return self._table.preprocessor.window
+        steps = self._table.steps
+        return self._table.preprocessor.window * (steps.steps.length if steps else 1)
 
     @property
     def sfreq(self) -> float:
@@ -117,10 +119,13 @@ class DataModule(WindowDataModule):
             raise InputError(f"fold={self.fold}, but the folds are 0 to {len(folds) - 1}.")
         if plan.split.by == "window":
             warn(LEAKS)
-        fold = folds[self.fold]
-        self.parts = {name: table.examples(getattr(fold, name)) for name in ("validation", "test")}
+        past = replace(table, until=(fold := folds[self.fold]).until)
+        self.parts = {
+            "validation": past.examples(fold.validation),
+            "test": table.examples(fold.test),
+        }
         pool = fold.unthinned[0] if fold.unthinned and self.batch_size else None
-        self.parts["train"] = table.examples(fold.train, pool)
+        self.parts["train"] = past.examples(fold.train, pool)
 
     def arrays(self, part: Literal["train", "validation", "test"]) -> tuple[np.ndarray, ...]:
         """One part of the split in memory, for scikit-learn.

@@ -214,7 +214,7 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         for first in range(0, len(x.values), step):
             cuts = zip(*map(cut, x.values[first : first + step]), strict=True)
             batch = Cut(*(torch.stack(part).to(preprocessor.taps) for part in cuts))
-            found.append(model.advance(batch)[0].cpu().double().mean(1))
+            found.append(model.advance(batch, final=True)[0].cpu().double().mean(1))
         p = torch.cat(found).numpy()[:, self._columns]
         return p / p.sum(1, keepdims=True)
 

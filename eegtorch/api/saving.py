@@ -19,9 +19,11 @@ from eegtorch.features.extractor import Extractor
 from eegtorch.features.preprocessing import Preprocessor
 from eegtorch.features.raw import Raw
 from eegtorch.features.scaling import Unscaled
+from eegtorch.features.steps import Steps
 from eegtorch.inference import checkpoint
 from eegtorch.inference.pipeline import Member, Pipeline
 from eegtorch.models.base import Classifier
+from eegtorch.models.sequence import SequenceNetwork
 from eegtorch.networks.base import Network
 from eegtorch.networks.external import Chain
 
@@ -47,6 +49,12 @@ def _preprocessor(known: dict[str, Any], given: dict[str, Any]) -> Preprocessor:
     elif isinstance(channels, list) and len(channels) == count and not known["named"]:
         known = known | {"channels": channels}
     return Preprocessor(**_settled(known, given))
+
+
+def _whole(name: str, samples: int, divisor: int) -> int:
+    if samples % divisor:
+        raise InputError(f"{name}= must be a multiple of {divisor}, for this model's steps.")
+    return samples // divisor
 
 
 def _seizure_last(classes: Sequence[str], count: int) -> list[int]:
@@ -82,14 +90,17 @@ def _check(pipeline: Pipeline, model: Classifier, order: list[int]) -> None:
     extractor = pipeline.extractor or pipeline.first.extractor
     assert extractor is not None
     shapes, given = model.fitted_on.get("shapes"), extractor.normalised(x)
+    if isinstance(extractor, Steps):  # with an offset, which it removes and the model must too
+        x = x[torch.arange(2 * extractor.length).view(2, -1) % len(x)] + x.std()
+        given = extractor.normalised(x.transpose(1, 2).flatten(2))
     given = given[:, 0] if shapes and len(shapes[0]) == 1 else given
     modes = {module: module.training for module in model.modules()}
     try:
-        expected = model.eval()(given.to(model.device)).cpu().float()[:, order]
+        expected = model.eval()(given.to(model.device)).cpu().float()[..., order]
     finally:
         for module, training in modes.items():
             module.training = training
-    found = pipeline.decide(pipeline.shared(x), torch.zeros(len(x), dtype=torch.bool))
+    found = pipeline.decide(pipeline.shared(x), torch.zeros(x.shape[:-2], dtype=torch.bool))
     if not torch.allclose(found, expected, atol=1e-3):
         raise InputError(
             f"{type(model).__name__} computes more than its features, scaler and network do, so a "
@@ -109,8 +120,11 @@ def _from_module(
             "signals, with features=, or keep it with trainer.save_checkpoint."
         )
     windows = facts.get("windows", {})
+    steps = model.network.steps if isinstance(model, SequenceNetwork) else 1
+    if "window" in given:  # a saved model's window is what gets one label
+        given = given | {"window": _whole("window", given["window"], steps)}
     preprocessor = _preprocessor(windows.get("preprocessor", {}), given)
-    shape = (len(preprocessor.channels), preprocessor.window)
+    shape = (len(preprocessor.channels), preprocessor.window * steps)
     if (shapes := facts.get("shapes")) and shape not in [(1, *each)[-2:] for each in shapes]:
         raise InputError(
             f"channels and window make windows of {shape}, but {name} was fitted on {shapes[0]}."
@@ -120,6 +134,10 @@ def _from_module(
     names = list(classes or windows.get("classes", ()))
     order = _seizure_last(names, facts.get("classes", len(names) or 2))
     extractor, member = _parts(model, windows.get("normalise"), order)
+    if isinstance(model, SequenceNetwork):
+        extractor = Steps(steps, -(-steps // 2), model.any_channels, windows.get("normalise"))
+        if model.any_channels and "preprocessor" not in windows:
+            preprocessor = preprocessor.rebuilt(any_channels=True, own_channels=True)
     pipeline = Pipeline(
         preprocessor,
         None if member.extractor else extractor,
@@ -177,7 +195,7 @@ def save(
         classes: A name for each label, in order. The seizure class is the one whose name says so,
             or else the last. The saved model has it last.
         stride: The samples from one window to the next in a recording. The default is the window,
-            or the stride of an ``EEGClassifier``.
+            the stride of an ``EEGClassifier``, or half the window for a model of sequences.
 
     Returns:
         The file.
@@ -201,5 +219,8 @@ def save(
         pipeline = _from_estimator(model, given, classes)
     else:
         pipeline = _from_module(model, given, classes)
+    if stride and isinstance(pipeline.extractor, Steps):
+        steps = pipeline.extractor.rebuilt(hop=_whole("stride", stride, pipeline.window))
+        pipeline, stride = pipeline.rebuilt(extractor=steps), None
     checkpoint.save(pipeline.rebuilt(stride=stride or pipeline.stride), file)
     return file

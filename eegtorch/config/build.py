@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import torch
@@ -18,6 +18,7 @@ from eegtorch.features.extractor import Extractor
 from eegtorch.features.focus import Focus
 from eegtorch.features.raw import Raw
 from eegtorch.features.scaling import Scaling
+from eegtorch.features.steps import Steps
 from eegtorch.preparation.augment import Augmentation
 from eegtorch.preparation.preprocessing import Preprocessing
 from eegtorch.preparation.windows import WindowSpec
@@ -101,12 +102,25 @@ def make_extractor(config: dict[str, Any], takes_signals: bool = False) -> Extra
     return Extractor(features, config["preprocess"]["normalise"], config["pool"] or (), apart)
 
 
+def _in_steps(
+    spec: WindowSpec, step: int | str, extractor: Extractor, any_channels: bool
+) -> tuple[WindowSpec, Steps]:
+    """With ``data.step``, a run's rows are the steps, and ``Steps`` joins them into windows."""
+    if type(extractor.features) is not Raw or extractor.pool:
+        raise InputError("data.step is for a network of signals. Add features=raw 'pool=[]'.")
+    windowing, length = spec.windowing.in_steps(step, spec.preprocessing.sfreq)
+    steps = Steps(length, spec.windowing.stride(length), any_channels, extractor.normalise)
+    return replace(spec, windowing=windowing), steps
+
+
 def make_plan(config: dict[str, Any], overrides: Sequence[str] = ()) -> Plan:
     """``overrides`` are what the user typed, which wins over what ``init`` brings."""
     data, events = dict(config["data"]), dict(config["events"])
     preprocess = {key: value for key, value in config["preprocess"].items() if key != "normalise"}
     windowing, sampling = _take(Windowing, data), _take(Sampling, data)
-    window_spec = (_call(Preprocessing, preprocess), _call(Augmentation, config["augment"]))
+    window_spec = WindowSpec(
+        windowing, _call(Preprocessing, preprocess), _call(Augmentation, config["augment"])
+    )
     recipe = Recipe(
         make_model=functools.partial(build, config["model"]),
         scaling=_call(Scaling, config["scaling"]),
@@ -119,10 +133,15 @@ def make_plan(config: dict[str, Any], overrides: Sequence[str] = ()) -> Plan:
         # A run without a test is there for its validation scores, which refitting would spoil.
         refit=config["test"] and config["refit"],
     )
+    model = recipe.make_model()
+    extractor = make_extractor(config, model.takes_signals)
+    if (step := data.pop("step", None)) is not None:
+        any_channels = getattr(model, "any_channels", False)
+        window_spec, extractor = _in_steps(window_spec, step, extractor, any_channels)
     plan = Plan(
         load=_loader(data),
-        window_spec=WindowSpec(windowing, *window_spec),
-        extractor=make_extractor(config, recipe.make_model().takes_signals),
+        window_spec=window_spec,
+        extractor=extractor,
         split=build(config["split"]),
         recipe=recipe,
         runner=_runner(config["trainer"], config["callbacks"]),

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from eegtorch.core.errors import InputError
 from eegtorch.core.settings import Count, Probability, Settings, Share
 from eegtorch.io.events import Event
+
+_NAMED, _SECONDS = ("whole", "half", "auto"), r"(\d*\.?\d+) ?s"
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Windowing(Settings):
         named = {"whole": shortest, "half": min(max(shortest // 2, 256), 2048), "auto": 512}
         if self.window in named:
             return min(named[self.window], shortest)
-        if match := re.fullmatch(r"(\d*\.?\d+) ?s", self.window):
+        if match := re.fullmatch(_SECONDS, self.window):
             return max(1, round(float(match[1]) * sfreq))
         raise InputError(
             f"data.window={self.window} is no window length. Give samples (512), seconds (4s), "
@@ -48,8 +50,28 @@ class Windowing(Settings):
     def stride(self, length: int) -> int:
         return max(1, round(length * (1 - self.overlap)))
 
+    def in_steps(self, step: int | str, sfreq: float | None) -> tuple["Windowing", int]:
+        """The steps that each get a label, as windows of their own, and how many make a window."""
+        is_length = re.fullmatch(f"(?=.*[1-9])([0-9]+|{_SECONDS})", str(step))
+        if self.window in _NAMED or not is_length:
+            raise InputError(
+                f"Give data.window and data.step in seconds (64s) or samples; got {self.window} "
+                f"and {step}."
+            )
+        steps = replace(self, window=step, overlap=0.0)
+        rate = 1e6 if isinstance(step, int) == isinstance(self.window, int) else sfreq
+        if rate is None:
+            raise InputError("Give data.window and data.step in one unit, or set preprocess.sfreq.")
+        count, rest = divmod(self.length(rate, 1), steps.length(rate, 1))
+        if rest or count < 2:
+            raise InputError(
+                f"data.window={self.window} must be a whole number of data.step={step}, and at "
+                "least two."
+            )
+        return steps, count
+
     def label(
-        self, start: np.ndarray, seconds: float, events: Sequence[Event]
+        self, start: np.ndarray, seconds: float | np.ndarray, events: Sequence[Event]
     ) -> tuple[np.ndarray, np.ndarray]:
         """For windows at ``start`` seconds: which are seizures, and which only touch one."""
         inside, holds = np.zeros(len(start)), np.zeros(len(start), bool)

@@ -31,6 +31,7 @@ class Extractor(Component):
     """
 
     remembers = False  # whether a window's features depend on those before it
+    own_channels = False  # whether it takes all the channels that each recording has
 
     def __init__(
         self,

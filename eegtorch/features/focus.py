@@ -53,7 +53,7 @@ class Focus(Extractor):
         salience, weights: The sum of these features, so weighted, is a channel's log weight.
     """
 
-    remembers = True
+    remembers = own_channels = True
 
     def __init__(
         self, features: Features, memory: Count, salience: Sequence[str], weights: Sequence[float]

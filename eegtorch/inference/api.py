@@ -141,7 +141,8 @@ class Stream:
         self._width, self._lookahead = len(names), model.preprocessor.lookahead(sfreq)
         self._buffer = np.empty((len(self._scanner.derivation.names), 0), np.float32)
         self._received, self._finished = 0, False
-        rules, spacing = self._scanner.detection, (model.window / 2 + model.stride) / model.sfreq
+        rules = self._scanner.detection
+        spacing = (model.window / 2 + (1 + model.lag) * model.stride) / model.sfreq
         self.delay = rules.min_duration + rules.smoothing / 2 + spacing + self._lookahead / sfreq
 
     def _read(self, start: int, stop: int) -> np.ndarray:
@@ -155,7 +156,8 @@ class Stream:
         """Add samples (channels, time) in µV, with NaN for lost ones.
 
         Returns the start times and probabilities of the windows that the chunk completes. A
-        window waits until the filters have all the later samples that they need.
+        window waits until the filters have all the later samples that they need and, in a
+        model that labels sequences, until the long windows that hold it are whole.
         """
         chunk, scanner = _matrix(chunk), self._scanner
         if self._finished:
@@ -165,7 +167,7 @@ class Stream:
         values = np.where(np.isinf(chunk), np.nan, chunk)[self._rows]
         self._buffer = np.concatenate([self._buffer, scanner.derivation.mix(values)], axis=1)
         self._received += chunk.shape[1]
-        rows = scanner.advance(self._read, self._received - self._lookahead)
+        rows = scanner.advance(self._read, self._received - self._lookahead, final=False)
         needed = scanner.done * scanner.model.stride * scanner.step.down // scanner.step.up
         keep = self._received - needed + self._lookahead
         self._buffer = self._buffer[:, max(0, self._buffer.shape[1] - keep) :]

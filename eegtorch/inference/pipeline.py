@@ -15,6 +15,7 @@ from eegtorch.evaluation.detection import Detection
 from eegtorch.features.extractor import Extractor
 from eegtorch.features.preprocessing import PIECE_SAMPLES, Cut, Preprocessor
 from eegtorch.features.scaling import Scaler, SignalScaler
+from eegtorch.features.steps import Steps
 from eegtorch.networks.base import Network
 
 
@@ -85,8 +86,18 @@ class Pipeline(Component):
         return cast(Member, self.members[0])
 
     @property
+    def lag(self) -> int:
+        """The most later windows that one waits for, in a model that labels sequences."""
+        return self.extractor.length - 1 if isinstance(self.extractor, Steps) else 0
+
+    @property
     def context_warning(self) -> str | None:
         """What is lost by classifying bare windows, if anything is."""
+        if self.lag:
+            return (
+                "This model labels each window by the signal around it, so on bare windows it "
+                "finds far fewer seizures."
+            )
         if self.extractor is not None and self.extractor.remembers:
             return (
                 "This model compares each window with those before it, so on bare windows it finds "
@@ -115,7 +126,7 @@ class Pipeline(Component):
         if self.context_warning and not torch.compiler.is_compiling():
             warn(f"{self.context_warning} Give the whole signal to model.scan.")
         cut = preprocessor.windows(preprocessor.padded(preprocessor.reference(x)), self.window)
-        return self.advance(cut)[0][:, 0]
+        return self.advance(cut, final=True)[0][:, 0]
 
     def scan(self, signal: Tensor) -> Tensor:
         """Map (batch, channels, time) in µV at ``sfreq`` to probabilities (batch, steps, classes).
@@ -127,9 +138,10 @@ class Pipeline(Component):
         if torch.compiler.is_compiling():
             # A graph assumes two windows or more. So it gets spare ones, which a mask drops.
             spare = preprocessor.padded(preprocessor.reference(x), self.window + self.stride)
-            p = self.advance(preprocessor.windows(spare, self.stride))[0]
-            starts = torch.arange(p.shape[1], device=p.device) * self.stride
-            return p[:, starts + self.window <= x.shape[2]]
+            windows, amplitude = preprocessor.windows(spare, self.stride)
+            amplitude = amplitude * self._within(amplitude, x.shape[2])
+            p = self.advance(Cut(windows, amplitude), final=True)[0]
+            return p[:, self._within(p, x.shape[2])]
         if not x.isfinite().all():
             raise InputError("The signal has NaN or infinity. eegtorch.predict leaves out gaps.")
         steps = max(x.shape[2] - self.window + self.stride, 0) // self.stride
@@ -140,17 +152,30 @@ class Pipeline(Component):
         span = (count - 1) * self.stride + self.window + 2 * preprocessor.margin
         for start in range(0, steps * self.stride, count * self.stride):
             cut = preprocessor.windows(x[..., start : start + span], self.stride)
-            p, state = self.advance(cut, state)
+            p, state = self.advance(
+                cut, state, final=start + count * self.stride >= steps * self.stride
+            )
             parts.append(p)
         return torch.cat(parts, dim=1)
 
-    def advance(self, cut: Cut, state: Any = None) -> tuple[Tensor, Any]:
+    def _within(self, values: Tensor, samples: int) -> Tensor:
+        """Which windows of (batch, windows, ...) end within a signal."""
+        starts = torch.arange(values.shape[1], device=values.device) * self.stride
+        return starts + self.window <= samples
+
+    def advance(self, cut: Cut, state: Any = None, final: bool = False) -> tuple[Tensor, Any]:
         """Consecutive windows (batch, steps, channels, time) -> (batch, steps, classes).
 
         Every way to predict comes through here. Pass the ``state`` that it gives to the next call.
+        A model that labels sequences takes the windows in gaps too, with an amplitude of NaN. Its
+        results ``lag`` behind, and catch up in the ``final`` call.
         """
         x, flat = cut.windows, cut.amplitude == 0
         with full_precision(x.device):
+            if isinstance(self.extractor, Steps):
+                x = torch.where((cut.amplitude > 0)[..., None, None], x, 0)
+                p, state = self.extractor.blend(self.decide, x, state, final)
+                return x.new_zeros(len(x), 0, len(self.classes)) if p is None else p, state
             if self.extractor is not None:
                 x, state = self.extractor.advance(x, state)
             return self.decide(x.flatten(0, 1), flat.flatten()).unflatten(0, flat.shape), state
@@ -168,4 +193,4 @@ class Pipeline(Component):
         if self.temperature != 1:
             p = (p.clamp(min=1e-30).log() / self.temperature).softmax(-1)
         first = torch.arange(len(self.classes), device=p.device) == 0
-        return torch.where(flat[:, None], first.to(p.dtype), p)
+        return torch.where(flat[..., None], first.to(p.dtype), p)

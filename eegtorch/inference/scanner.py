@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from eegtorch.core.errors import listing, warn
 from eegtorch.core.progress import bar
@@ -64,6 +65,7 @@ class Scanner:
         model, source, names = self.model, self.derivation.source, self.derivation.names
         self.step = resampler(source.sfreq, model.sfreq)
         self.set_aside = np.zeros(len(names))  # windows of each channel
+        self.waiting = np.empty((0, 2 + len(model.classes)))  # rows that the model still owes
         renamed = (
             model.preprocessor.named and source.named and missing_channels(source, model.channels)
         )
@@ -79,33 +81,44 @@ class Scanner:
             )
 
     @torch.no_grad()
-    def advance(self, read: Read, samples: int) -> np.ndarray:
-        """Classify the windows not yet done that lie within the first ``samples``."""
+    def advance(self, read: Read, samples: int, final: bool = True) -> np.ndarray:
+        """Classify the windows not yet done that lie within the first ``samples``.
+
+        Unless the recording ends there, those that need later ones as context wait for them.
+        """
         model, preprocessor = self.model, self.model.preprocessor
         last = self.step.length(samples) - model.window
         starts = np.arange(self.done * model.stride, last + 1, model.stride)
         # One array for all pieces, since small ones between the large would fragment the heap.
-        rows = np.empty((len(starts), 2 + len(model.classes)))
-        rows[:, 0] = starts / self.step.sfreq
+        rows = np.pad(self.waiting, ((0, len(starts)), (0, 0)))
+        owed, first = np.arange(len(self.waiting)), len(self.waiting)
+        rows[first:, 0] = starts / self.step.sfreq
         for piece in bar("predicting", preprocessor.pieces(starts, self.derivation)):
             x, amplitude = preprocessor.cut(read, self.derivation.source.sfreq, starts[piece])
-            rows[piece, 1], whole = amplitude.numpy(), ~amplitude.isnan()
-            if not whole.all():
+            rows[first + piece, 1], whole = amplitude.numpy(), ~amplitude.isnan()
+            if not (model.lag or whole.all()):
                 x, amplitude, piece = x[whole], amplitude[whole], piece[whole.numpy()]
             if len(piece):
-                cut = Cut(
-                    x[None].to(preprocessor.taps), amplitude[None].to(preprocessor.taps.device)
-                )
-                p, self.state = model.advance(cut, self.state)
-                rows[piece, 2:] = p[0].cpu().double().numpy()
-                if isinstance(self.state, History):
-                    self.shares.append((self.state.shares * p[..., -1:])[0].cpu().float().numpy())
-                    bad = (self.state.quality[0] < 0.5).cpu().numpy()
-                    self.set_aside += bad[amplitude.numpy() > 0].sum(0)
+                p, owed = self._classify(x, amplitude), np.concatenate([owed, first + piece])
+                rows[owed[: len(p)], 2:], owed = p, owed[len(p) :]
+        if final and len(owed):
+            none = torch.empty(0, len(self.derivation.names), model.window)
+            rows[owed, 2:], owed = self._classify(none, torch.empty(0), final), owed[:0]
         self.done += len(starts)
+        rows, self.waiting = rows[: len(rows) - len(owed)], rows[owed]
         if len(rows := rows[~np.isnan(rows[:, 1])]):
             self.parts.append(rows)
         return rows
+
+    def _classify(self, x: Tensor, amplitude: Tensor, final: bool = False) -> np.ndarray:
+        taps = self.model.preprocessor.taps
+        cut = Cut(x[None].to(taps), amplitude[None].to(taps.device))
+        p, self.state = self.model.advance(cut, self.state, final)
+        if isinstance(self.state, History):
+            self.shares.append((self.state.shares * p[..., -1:])[0].cpu().float().numpy())
+            bad = (self.state.quality[0] < 0.5).cpu().numpy()
+            self.set_aside += bad[amplitude.numpy() > 0].sum(0)
+        return p[0].cpu().double().numpy()
 
     def _attributed(self, events: list[Event], centres: np.ndarray) -> list[Event]:
         """With the channels that the model dwelt on during each."""

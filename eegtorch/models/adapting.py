@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+from collections.abc import Callable
 from typing import Any, get_type_hints
 
 import torch
@@ -10,10 +11,12 @@ from torch import Tensor
 from eegtorch.core.settings import Count
 from eegtorch.models.base import Classifier
 from eegtorch.models.gradient import GradientClassifier
+from eegtorch.models.sequence import SequenceNetwork
 from eegtorch.networks.base import Network
 
 _LEEWAY = 0.05  # the standard deviation of a weight's prior, around its trained value
 _SHARED = ("epochs", "patience", "rule", "learning_rate", "momentum", "weight_decay", "batch_size")
+_AUGMENTING = ("gain", "channel_dropout", "surrogates")
 _SHAPES = ("experts", "hidden", "gate_hidden", "per_class")  # of the models with their own rules
 
 
@@ -33,6 +36,22 @@ class Adapting(GradientClassifier):
         return super().penalty() + self.pull * drift
 
 
+class AdaptingSequence(Adapting, SequenceNetwork):
+    """The same, for a network that labels every step."""
+
+
+def _shared(model: Classifier) -> dict[str, Any]:
+    """The settings of a ``GradientClassifier`` that hold for any network."""
+    names = _SHARED + _AUGMENTING * isinstance(model, SequenceNetwork)
+    return {name: getattr(model, name) for name in names}
+
+
+def for_sequences(make_model: Callable[[], Classifier]) -> SequenceNetwork:
+    """A model that fits sequences, with the settings of one that may not."""
+    model = make_model()
+    return model if isinstance(model, SequenceNetwork) else SequenceNetwork(**_shared(model))
+
+
 def can_start_from(model: Classifier, network: Network) -> bool:
     """Whether the model's way of fitting can start from the network."""
     if isinstance(model, GradientClassifier):
@@ -46,13 +65,16 @@ def idle_settings(model: Classifier, network: Network) -> set[str]:
     if not can_start_from(model, network):
         return set()
     names = set(inspect.signature(type(model)).parameters)
-    return names - set(_SHARED) if isinstance(model, GradientClassifier) else names & set(_SHAPES)
+    if isinstance(model, GradientClassifier):
+        return names - set(_shared(model))
+    return names & set(_SHAPES)
 
 
 def warm_start(model: Classifier, network: Network, examples: int) -> Classifier:
     """A model that fits a copy of the network, with the settings of ``model``."""
     network = copy.deepcopy(network).requires_grad_(True)
     if isinstance(model, GradientClassifier):
-        return Adapting(network, examples, **{name: getattr(model, name) for name in _SHARED})
+        kind = AdaptingSequence if isinstance(model, SequenceNetwork) else Adapting
+        return kind(network, examples, **_shared(model))
     model.network = network
     return model

@@ -83,10 +83,13 @@ class NeuralNetwork(GradientClassifier):
             ) from None
         return named | self.arguments
 
+    def _wrap(self, module: nn.Module, classes: int) -> External:
+        return External(module, classes)
+
     def build(self, x: Tensor, y: Tensor, classes: int) -> External:
         (given,), shape = self._given, tuple(x.shape[1:]) if x.ndim > 2 else (1, x.shape[1])
         if isinstance(given, nn.Module):
-            return External(given, classes)
+            return self._wrap(given, classes)
         data = getattr(self.trainer, "datamodule", None)
         sfreq, names = getattr(data, "sfreq", None), getattr(data, "channels", None)
         channels = (
@@ -94,7 +97,7 @@ class NeuralNetwork(GradientClassifier):
         )
         arguments = self._arguments(kind := module_class(given), shape, classes, sfreq, channels)
         try:
-            network = External(construct(given, arguments), classes)
+            network = self._wrap(construct(given, arguments), classes)
             network.eval()(x[:2])  # which also gives lazy layers their shapes
         except InputError:
             raise
@@ -111,5 +114,5 @@ class NeuralNetwork(GradientClassifier):
 
     def _rebuild(self, name: str, state: dict[str, Any]) -> nn.Module:
         if name == "network" and isinstance(self._given[0], nn.Module):
-            return External(self._given[0], state["classes"]).to(self.device)
+            return self._wrap(self._given[0], state["classes"]).to(self.device)
         return super()._rebuild(name, state)

@@ -59,4 +59,4 @@ class Chain(Network):
         x = x if self.features is None else self.features(x).to(x.dtype)
         x = x.flatten(1) if self.flatten else x
         log_p = self.network(x if self.scaler is None else self.scaler(x))
-        return log_p[:, self.order] if self.order else log_p
+        return log_p[..., self.order] if self.order else log_p

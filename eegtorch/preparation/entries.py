@@ -166,7 +166,7 @@ class Entries:
         threads = torch.get_num_threads()
         workers = min(threads, cpu_count(), len(groups)) if len(groups) > 1 else 1
         # A recording a thread is faster than torch's threads within each of many small operations.
-        pool = ThreadPoolExecutor(workers, None, torch.set_num_threads, (threads // workers,))
+        pool = ThreadPoolExecutor(workers, "", torch.set_num_threads, (threads // workers,))
         try:
             self.extractor.to(device if groups else "cpu").eval()
             each = pool.map(work, groups) if workers > 1 else map(work, groups)

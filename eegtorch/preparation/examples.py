@@ -51,8 +51,8 @@ class Examples(Dataset[Batch]):
         rng, pool = np.random.default_rng([seed, epoch, 1]), expand(self.pool.ranges)
         rows, labels, offered = self.rows.copy(), self.labels.numpy(), self.pool.labels[pool]
         for label in np.unique(labels):
-            own = labels == label
-            rows[own] = np.sort(rng.choice(pool[offered == label], own.sum(), replace=False))
+            own, choices = labels == label, pool[offered == label]
+            rows[own] = np.sort(rng.choice(choices, own.sum(), replace=own.sum() > len(choices)))
         return replace(self, rows=rows)
 
     def some(self, most: int, values: int = 2**25) -> Self:

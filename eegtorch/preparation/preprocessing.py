@@ -44,7 +44,7 @@ def _channels(
         return offers[0], True, False
     widest = max(offers, key=len)
     mixed = any(montage.missing_channels(header, widest) for header in named)
-    if extractor.remembers or (extractor.pool and mixed and not extractor.learnable):
+    if extractor.own_channels or (extractor.pool and mixed and not extractor.learnable):
         return widest, bool(named), True
     if not named:
         return offers[0], False, False
@@ -69,7 +69,7 @@ def infer_preprocessor(
     corpus: Corpus, windowing: Windowing, settings: Preprocessing, extractor: Extractor
 ) -> Preprocessor:
     channels, named, own = _channels(headers := corpus.headers, settings, extractor)
-    choice = (channels, named, bool(extractor.pool), settings.montage)
+    choice = (channels, named, bool(extractor.pool) or extractor.own_channels, settings.montage)
     selector = Preprocessor(1, 1, *choice, own_channels=own)  # rate and window are not known yet
     sources = [selector.select(header).source for header in headers]
     sfreq = settings.sfreq or Counter(source.sfreq for source in sources).most_common(1)[0][0]

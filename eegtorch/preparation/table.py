@@ -22,11 +22,13 @@ from eegtorch.evaluation.alarms import Trace
 from eegtorch.features.extractor import Extractor
 from eegtorch.features.preprocessing import Preprocessor
 from eegtorch.features.raw import Raw
+from eegtorch.features.steps import Steps
 from eegtorch.io.events import Event, clip
 from eegtorch.io.remarks import gathered
 from eegtorch.preparation.entries import Entries, SignalEntries, entry_names, failed
 from eegtorch.preparation.examples import Examples, Pool
 from eegtorch.preparation.rows import Rows, SignalRows
+from eegtorch.preparation.sequences import StepReader
 from eegtorch.preparation.store import NAME, DiskStore, Store
 from eegtorch.preparation.survey import Facts, cached_survey, survey, unreadable
 from eegtorch.preparation.windows import PLACE, WindowSpec
@@ -39,7 +41,10 @@ _KEPT = "The others are prepared and kept. Mend or remove these, and run the com
 
 @dataclass(frozen=True)
 class FeatureTable:
-    """``values`` holds features, or the windows themselves where the features are learnt."""
+    """``values`` holds features, or the windows themselves where the features are learnt.
+
+    For a network that labels each step of a long window, the rows are those steps.
+    """
 
     corpus: Corpus
     preprocessor: Preprocessor
@@ -51,6 +56,13 @@ class FeatureTable:
     events: list[list[Event]]  # of each recording
     gaps: int  # windows left out because they touch one
     overview: list[str]  # what was understood of the corpus, and what was left out
+    until: np.ndarray | None = None  # a fold's, past which no step serves as context
+
+    @property
+    def steps(self) -> StepReader | None:
+        if isinstance(self.extractor, Steps) and isinstance(self.values, SignalRows):
+            return StepReader(self.values, self.extractor, self.until)
+        return None
 
     @property
     def simulated(self) -> bool:
@@ -68,6 +80,8 @@ class FeatureTable:
 
     def examples(self, rows: np.ndarray, pool: np.ndarray | None = None) -> Examples:
         """``pool`` has the ranges of rows from which later epochs draw as many again."""
+        if steps := self.steps:
+            return steps.examples(rows, pool)
         labels, larger = self.windows.label, pool is not None and np.diff(pool).sum() > len(rows)
         source = Pool(pool, labels) if pool is not None and larger else None
         return Examples(self.values, rows, torch.from_numpy(labels[rows]), source)
@@ -119,14 +133,16 @@ def _labelled(
             times = places["start_s"][own], places["seconds"][own]
             label[own], borderline[own] = entries.spec.windowing.label(*times, seizures)
     borderline |= (places["drowned"] > 0) & (label > 0)
-    columns = (places[name].copy() for name in ("position", "copy", "start", "start_s"))
+    names = ("position", "copy", "start", "start_s", "amplitude")
+    columns = {name: places[name].copy() for name in names}
     recording = np.repeat(np.arange(len(ends)), counts)
-    return Windows(recording, *columns, label, borderline, places["amplitude"].copy())
+    return Windows(recording, label=label, borderline=borderline, **columns)
 
 
 def _signal_rows(entries: SignalEntries, rows: Rows, windows: Windows) -> SignalRows:
     recordings, preprocessor = entries.survey.recordings, entries.survey.preprocessor
-    extractor = None if entries.extractor.learnable else entries.extractor
+    later = entries.extractor.learnable or isinstance(entries.extractor, Steps)
+    extractor = None if later else entries.extractor
     x = torch.zeros(1, max(facts.channels for facts in recordings), preprocessor.window)
     shape = (len(windows), *(extractor(x) if extractor else x).shape[1:])
     files = [f"{facts.key}.npy" for facts in recordings]
@@ -156,7 +172,7 @@ def _read(entries: Entries) -> FeatureTable:
     values = rows = Rows(entries.store, files, ends, (len(windows), *shape))
     if isinstance(entries, SignalEntries):
         values = _signal_rows(entries, rows, windows)
-        if np.prod(values.shape) <= _IN_MEMORY:
+        if np.prod(values.shape) <= _IN_MEMORY and not isinstance(entries.extractor, Steps):
             values = values.take(np.arange(len(windows)))
     elif size <= _IN_MEMORY:
         values = np.concatenate(held)

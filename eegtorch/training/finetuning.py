@@ -3,19 +3,21 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import partial
 
 import numpy as np
 
 from eegtorch.core.errors import InputError, listing, note, warn
 from eegtorch.data.corpus import Corpus, file_digest
+from eegtorch.features.steps import Steps
 from eegtorch.inference.checkpoint import SHIPPED, load, locate
 from eegtorch.inference.pipeline import Pipeline
-from eegtorch.models.adapting import idle_settings
+from eegtorch.models.adapting import for_sequences, idle_settings
 from eegtorch.training.ensembles import Average
 from eegtorch.training.plan import Plan
 from eegtorch.training.runs import Identity, RunFolder, key_of
 
-_INHERITED = ("features", "pool", "focus", "scaling", "preprocess", "data.window")
+_INHERITED = ("features", "pool", "focus", "scaling", "preprocess", "data.window", "data.step")
 
 
 def resolved_init(identity: Identity, folder: RunFolder) -> str | None:
@@ -57,7 +59,14 @@ def fine_tuning(plan: Plan, overrides: Sequence[str]) -> Plan:
     if extractor.apart and not recipe.make_model().takes_gradients:
         raise InputError(f"{init} is a network of signals. Use model=network.")
     windowing = replace(window_spec.windowing, window=model.window)
-    if "data.overlap" not in typed:
+    if isinstance(extractor, Steps):  # whose overlap is that of the long windows
+        if isinstance(asked := plan.extractor, Steps):
+            windowing = replace(windowing, overlap=1 - asked.hop / asked.length)
+        if "data.overlap" in typed:
+            extractor = extractor.rebuilt(hop=windowing.stride(extractor.length))
+        windowing = replace(windowing, overlap=0.0)
+        recipe = replace(recipe, make_model=partial(for_sequences, recipe.make_model))
+    elif "data.overlap" not in typed:
         windowing = replace(windowing, overlap=max(0, 1 - model.stride / model.window))
     own = {k: v for k, v in asdict(recipe.detection).items() if f"events.{k}" in typed}
     recipe = replace(

@@ -78,12 +78,15 @@ def probabilities(
 ) -> np.ndarray:
     """Only signals are worth sending to the ``device``."""
     device = device if table.values.ndim > 2 else "cpu"
-    flat = torch.from_numpy(table.windows.amplitude[rows] == 0)
-    batches = Examples(table.values, rows, flat).batches()
     pipeline.to(device)
-    p = [pipeline.decide(x.to(device), is_flat.to(device)).cpu() for x, is_flat in batches]
+    if steps := table.steps:
+        p = steps.blended(pipeline.decide, rows, device)
+    else:
+        flat = torch.from_numpy(table.windows.amplitude[rows] == 0)
+        batches = Examples(table.values, rows, flat).batches()
+        p = torch.cat([pipeline.decide(x.to(device), f.to(device)).cpu() for x, f in batches])
     pipeline.cpu()
-    return torch.cat(p).numpy()
+    return p.numpy()
 
 
 def _losses(history: History) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Everything that a run needs, checked before any data is read, and the steps that it takes."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,6 +10,8 @@ from eegtorch.core.settings import Settings
 from eegtorch.data.corpus import Corpus
 from eegtorch.data.splits import Fold, Split
 from eegtorch.features.extractor import Extractor
+from eegtorch.features.steps import Steps
+from eegtorch.models.sequence import SequenceNetwork
 from eegtorch.preparation import table as tables
 from eegtorch.preparation.table import Announce, FeatureTable
 from eegtorch.preparation.windows import WindowSpec
@@ -71,7 +73,31 @@ class Plan:
             )
         if compute.precision != 32 and not model.distributable:
             warn(f"{name} compares small differences of its loss, so it fits in 32 bits.")
+        self._check_steps(isinstance(model, SequenceNetwork))
         self.runner.check()
+
+    def _check_steps(self, labels_steps: bool) -> None:
+        augmentation = self.window_spec.augmentation
+        if labels_steps and self.recipe.start and not isinstance(self.extractor, Steps):
+            raise InputError(
+                f"{self.options.init} gives one label a window, so experiment=sequence cannot go "
+                "on from it. Leave out one of the two."
+            )
+        if labels_steps != isinstance(self.extractor, Steps):
+            raise InputError(
+                "data.step and a model that labels every step need each other. "
+                "experiment=sequence with model=network sets both."
+            )
+        if labels_steps and self.split.by == "window":
+            raise InputError(
+                "A sequence is a run of steps, which split.by=window tears apart. Use "
+                "split.by=recording."
+            )
+        if labels_steps and (augmentation.copies or augmentation.replay):
+            raise InputError(
+                "Sequences are augmented in each batch, by model.gain, model.channel_dropout and "
+                "model.surrogates. Leave out augment.copies and augment.replay."
+            )
 
     def _preparation(self, corpus: Corpus, announce: Announce | None) -> tuple[Any, ...]:
         device, preprocessor = self.runner.compute.device, self.recipe.preprocessor
@@ -94,6 +120,7 @@ class Plan:
     def fitter(
         self, table: FeatureTable, fold: Fold, number: int, folder: Path, scratch: Path | None
     ) -> FoldFitter:
+        table = replace(table, until=fold.until)
         return FoldFitter(
             self.recipe, self.runner, table, fold, number, self.loggers, folder, scratch
         )

@@ -87,7 +87,8 @@ def _evaluate(
         test_rows = fold.test if plan.options.test else fold.test[:0]
         unseen = fold.validation[:0] if recipe.refit else fold.validation
         tests.append(Outcome.of(pipeline, table, test_rows, number, compute.device))
-        validations.append(Outcome.of(pipeline, table, unseen, number, compute.device))
+        past = replace(table, until=fold.until)
+        validations.append(Outcome.of(pipeline, past, unseen, number, compute.device))
     test, unit = Outcome.pool(tests), plan.split.unit(table.corpus)
     metrics = scores(test, Outcome.pool(validations), table, unit, rules)
     metrics |= provenance(table, folds, unit, recipe.refit, recipe.seed, compute.chosen.kind)

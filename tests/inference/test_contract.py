@@ -41,6 +41,15 @@ class Sketch(torch.nn.Module):
 
     def forward(self, x):
         return self.last(self.norm(torch.conv1d(x, self.kernels).abs()).mean(-1))
+
+class Labeller(torch.nn.Module):
+    def __init__(self, n_chans, n_outputs):
+        super().__init__()
+        self.first = torch.nn.Conv1d(n_chans, 4, 99, 7)
+        self.last = torch.nn.Conv1d(4, n_outputs, 21, padding=10)
+
+    def forward(self, x):
+        return self.last(self.first(x).abs())
 """
 # Exporting takes as long as the graph is. So each operation of a feature set is repeated less.
 SMALL_BEST = " ".join(
@@ -70,6 +79,10 @@ CASES = {  # the name gives the export's format
     "focus.pt2": "experiment=scalp features=rhythms model=mlp augment.replay=20 ensemble=single "
     f"events.false_alarms_per_day=null focus.memory=4 {FILTERS}",
     "own_network.pt2": "model=network model.network=own_classes.Sketch",
+    "sequence.onnx": "experiment=sequence model=network data.window=10s data.overlap=0.6 "
+    f"+model.arguments.octaves=2 +model.arguments.depth=2 calibrate=true {FILTERS}",
+    "own_sequence.pt2": "experiment=sequence model=network model.network=own_classes.Labeller "
+    "data.window=8s data.step=2s ensemble=bagging ensemble.members=2",
     "own_features.pt2": "model=logreg features=raw features._target_=own_classes.Projections",
 }
 

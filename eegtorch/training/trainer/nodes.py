@@ -67,7 +67,7 @@ class Nodes(LightningEnvironment):
             "nccl" if gpus else "gloo", rank=ranks.rank, world_size=ranks.world
         )
         atexit.register(distributed.destroy_process_group)
-        self._messages = distributed.new_group(backend="gloo", timeout=_WAIT)
+        self._messages: Any = distributed.new_group(backend="gloo", timeout=_WAIT)
 
     def world_size(self) -> int:
         return self.ranks.world
