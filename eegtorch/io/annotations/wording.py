@@ -172,7 +172,7 @@ def is_denial(text: str, words: Sequence[str] | None = None) -> bool:
 
 def _placeless(text: str) -> str:
     """'onset (left temporal)' gives 'onset'."""
-    return re.sub(rf" \|(?: (?:{_WHERE}))+$", "", plain_words(text)[:80])
+    return re.sub(rf" \|(?: (?:{_WHERE})){{1,6}}$", "", plain_words(text))
 
 
 @functools.lru_cache(maxsize=4096)
