@@ -107,7 +107,7 @@ class DataModule(WindowDataModule):
             "normalise": table.extractor.normalise,
             "classes": self.classes,
             "simulated": table.simulated,
-            "trained_on": sorted(table.corpus.short_digests[seen].tolist()),
+            "trained_on": " ".join(sorted(table.corpus.short_digests[seen])),
         }
 
     def setup(self, stage: str | None = None) -> None:

@@ -191,7 +191,7 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
             (fitted,) = fit_folds([plan.fitter(table, fold, 0, Path(folder), None)])
         if isinstance(fitted, InputError):
             raise InputError(f"{fitted} Lower model.learning_rate.")
-        self.model_ = fitted.pipeline.rebuilt(trained_on=()).eval().requires_grad_(False)
+        self.model_ = fitted.pipeline.rebuilt(trained_on="").eval().requires_grad_(False)
         self.classes_, self.sfreq_, self._columns = classes, sfreq, order.argsort()
         self._chosen = plan.window_spec.preprocessing.channels
         self._starts(samples, sfreq or 1.0)

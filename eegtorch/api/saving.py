@@ -146,7 +146,7 @@ def _from_module(
         stride=preprocessor.window,
         amplitude=0.0 if windows.get("normalise") else amplitude,
         simulated=windows.get("simulated", False),
-        trained_on=windows.get("trained_on", ()),
+        trained_on=windows.get("trained_on", ""),
     )
     _check(pipeline.cpu().float().eval(), model, order)
     return pipeline

@@ -11,6 +11,8 @@ from typing import Any
 
 import hydra
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import OverrideType
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -110,9 +112,41 @@ def _compose(overrides: Sequence[str]) -> DictConfig:
             GlobalHydra.instance().hydra = theirs
 
 
+@functools.lru_cache(maxsize=64)
+def _composed(overrides: tuple[str, ...], edited: int) -> DictConfig:
+    return _compose(overrides)
+
+
+def _edited() -> int:
+    return max(path.stat().st_mtime_ns for path in CONF.rglob("*"))
+
+
+def _with_values(overrides: Sequence[str]) -> DictConfig | None:
+    """Hydra takes longer to read its files than a small model to fit. So each choice of them is
+    composed once, and plain values are set on a copy. None where only Hydra can tell the result.
+    """
+    parsed = OverridesParser.create().parse_overrides(list(overrides))
+    values = [o for o in parsed if o.key_or_group not in GROUPS]
+    for override in values:
+        key = override.key_or_group
+        plain = override.type is OverrideType.CHANGE and not override.is_sweep_override()
+        special = key.startswith("hydra") and key != "hydra.run.dir"
+        if not plain or special or override.package or "${" in str(override.input_line):
+            return None
+    choices = tuple(str(o.input_line) for o in parsed if o.key_or_group in GROUPS)
+    config = copy.deepcopy(_composed(choices, _edited()))
+    try:
+        for override in values:
+            OmegaConf.update(config, override.key_or_group, override.value(), merge=True)
+    except OmegaConfBaseException:
+        return None
+    config.hydra.overrides.task = [o.input_line for o in parsed if not o.is_hydra_override()]
+    return config
+
+
 def compose(overrides: Sequence[str]) -> DictConfig:
     with explained(overrides):
-        return _compose(overrides)
+        return _with_values(overrides) or _compose(overrides)
 
 
 def _value(value: Any) -> str:
@@ -135,7 +169,7 @@ def as_overrides(settings: Mapping[str, Any] | Sequence[str] | None) -> list[str
 
 
 @functools.lru_cache(maxsize=256)
-def _resolve(overrides: tuple[str, ...]) -> dict[str, Any]:
+def _resolve(overrides: tuple[str, ...], edited: int) -> dict[str, Any]:
     config = compose(prepare(overrides))
     with explained(overrides):
         return _resolved(config)
@@ -143,7 +177,7 @@ def _resolve(overrides: tuple[str, ...]) -> dict[str, Any]:
 
 def resolve(overrides: Sequence[str]) -> dict[str, Any]:
     """The config as plain values. It is composed once, however many fits use it."""
-    return copy.deepcopy(_resolve(tuple(overrides)))
+    return copy.deepcopy(_resolve(tuple(overrides), _edited()))
 
 
 def _explain(error: Exception, overrides: Sequence[str]) -> InputError:

@@ -1,7 +1,6 @@
 """Writing files whole or not at all, and the folders that jobs share."""
 
 import csv
-import functools
 import hashlib
 import json
 import math
@@ -80,10 +79,9 @@ def to_json(value: Any) -> str:
     return json.dumps(clean(value), indent=2) + "\n"
 
 
-@functools.lru_cache(maxsize=1024)
 def as_text(cell: str) -> str:
     """Keep a spreadsheet from taking a name for a formula."""
-    if re.match(r"[=+\-@\t\r]", cell):
+    if cell.startswith(("=", "+", "-", "@", "\t", "\r")):
         return cell if re.fullmatch(r"[+-]?[\d.]+", cell) else "'" + cell
     return cell
 

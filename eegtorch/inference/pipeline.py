@@ -53,7 +53,8 @@ class Pipeline(Component):
         amplitude: The median peak-to-peak size of the training windows, in µV.
         detection: The rules that make events: ``threshold``, ``smoothing``, ``merge_gap`` and
             ``min_duration``.
-        trained_on: A digest of each recording that it was trained or validated on.
+        trained_on: A digest of each recording that it was trained or validated on, with spaces
+            between them.
     """
 
     name = "unsaved"
@@ -70,7 +71,7 @@ class Pipeline(Component):
         amplitude: NonNegative = 0.0,
         detection: dict[str, Any] | None = None,
         simulated: bool = False,
-        trained_on: Sequence[str] = (),
+        trained_on: str = "",
     ) -> None:
         super().__init__()
         self.preprocessor, self.extractor = preprocessor, extractor
@@ -79,7 +80,7 @@ class Pipeline(Component):
         self.temperature, self.amplitude, self.simulated = temperature, amplitude, simulated
         self.detection = Detection(**detection or {})
         self.sfreq, self.window = preprocessor.sfreq, preprocessor.window
-        self.channels, self.trained_on = preprocessor.channels, list(trained_on)
+        self.channels, self.trained_on = preprocessor.channels, trained_on
 
     @property
     def first(self) -> Member:

@@ -1,5 +1,6 @@
 """Learning vector quantisation by Kohonen's rules (Jahankhani and Kodogiannis 2008), and GLVQ."""
 
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -8,14 +9,15 @@ from torch import Tensor
 
 from eegtorch.core.jit import compiled
 from eegtorch.core.settings import Count, Positive, Share
+from eegtorch.features.fused import simd
+from eegtorch.features.fused.simd import LANES, equal, load, splat, store
 from eegtorch.features.numerics import safe
 from eegtorch.models.base import Iterative
 from eegtorch.models.gradient import GradientClassifier
 from eegtorch.networks.prototypes import Prototypes
 
 
-@compiled
-def kohonen_steps(
+def _kohonen_steps(
     prototypes: np.ndarray,
     x: np.ndarray,
     y: np.ndarray,
@@ -30,41 +32,61 @@ def kohonen_steps(
 
     LVQ1 moves the nearest alone. The ``pairwise`` rules move the nearest two: LVQ2.1 with an
     ``epsilon`` of 0, and LVQ3 otherwise. Each step depends on the one before, so this is a
-    compiled loop and not tensor code.
+    compiled loop and not tensor code. It takes float32.
     """
     edge = ((1 - window) / (1 + window)) ** 2  # eq. 16, for squared distances
-    last, zero = len(prototypes) - 1, x.dtype.type(0)
-    distances = np.empty(last + 4, x.dtype)
+    count, features = prototypes.shape
+    width = -(-count // LANES) * LANES
+    columns = np.zeros((features, width), x.dtype)  # so that a vector holds several prototypes
+    columns[:, :count] = prototypes.T
+    flat, numbers, labels = columns.ravel(), np.arange(width), np.arange(width) // per_class
+    lanes, distances = numbers.astype(x.dtype), np.empty(width, x.dtype)
+    bits = distances.view(np.uint32)  # which sort as the distances do
     for step in range(len(order)):
         i = order[step]
-        for p in range(0, last + 1, 4):  # four sums at a time, as each waits for its last term
-            q, r, s = min(p + 1, last), min(p + 2, last), min(p + 3, last)
-            a = b = c = d = zero
-            for f in range(x.shape[1]):
-                a += (x[i, f] - prototypes[p, f]) * (x[i, f] - prototypes[p, f])
-                b += (x[i, f] - prototypes[q, f]) * (x[i, f] - prototypes[q, f])
-                c += (x[i, f] - prototypes[r, f]) * (x[i, f] - prototypes[r, f])
-                d += (x[i, f] - prototypes[s, f]) * (x[i, f] - prototypes[s, f])
-            distances[p], distances[p + 1], distances[p + 2], distances[p + 3] = a, b, c, d
-        first, second, near, far = 0, 0, np.inf, np.inf
-        for p in range(last + 1):
-            if distances[p] < near:
-                first, second, near, far = p, first, distances[p], near
-            elif distances[p] < far:
-                second, far = p, distances[p]
-        first_right, second_right = first // per_class == y[i], second // per_class == y[i]
+        for p in range(0, width, LANES):
+            total, other = splat(x, 0.0), splat(x, 0.0)  # two, as each waits for its last term
+            for f in range(features):
+                gap = splat(x, x[i, f]) - load(flat, f * width + p)
+                total, other = other, total + gap * gap
+            store(distances, p, total + other)
+        near = far = 2**63 - 1
+        for p in range(count):  # each key is a distance and a number, which spares all branches
+            key = np.int64(bits[p]) << 24 | p
+            near, far = min(near, key), min(far, max(near, key))
+        first, second = near & 2**24 - 1, far & 2**24 - 1
+        first_right, second_right = labels[first] == y[i], labels[second] == y[i]
         pull = rates[step] if first_right else -rates[step]
         if not pairwise:
             pulls = (pull, 0.0)
-        elif first_right and second_right and epsilon:
-            pulls = (epsilon * pull, epsilon * pull)
-        elif first_right != second_right and near > edge * far:
+        elif first_right != second_right and distances[first] > edge * distances[second]:
             pulls = (pull, -pull)
+        elif epsilon and first_right and second_right:
+            pulls = (epsilon * pull, epsilon * pull)
         else:
             continue
-        for f in range(x.shape[1]):
-            prototypes[first, f] += pulls[0] * (x[i, f] - prototypes[first, f])
-            prototypes[second, f] += pulls[1] * (x[i, f] - prototypes[second, f])
+        for p in range(0, width, LANES):
+            shares = equal(load(lanes, p), splat(x, first)) * splat(x, pulls[0])
+            shares = shares + equal(load(lanes, p), splat(x, second)) * splat(x, pulls[1])
+            for f in range(features):
+                old = load(flat, f * width + p)
+                store(flat, f * width + p, old + shares * (splat(x, x[i, f]) - old))
+    prototypes[:] = columns[:, :count].T
+
+
+kohonen_steps = compiled(_kohonen_steps, [Path(simd.__file__)])
+
+
+@compiled
+def _shuffled(draws: np.ndarray) -> np.ndarray:
+    """A permutation for each row of random 32-bit ``draws``, end to end (Fisher and Yates)."""
+    order = np.empty(draws.shape, np.int64)
+    for row in range(len(draws)):
+        for i in range(draws.shape[1]):
+            j = np.int64(draws[row, i]) * (i + 1) >> 32
+            order[row, i] = order[row, j]
+            order[row, j] = i
+    return order.ravel()
 
 
 class LVQ(Iterative):
@@ -123,11 +145,11 @@ class LVQ(Iterative):
 
     def iterate(self, x: Tensor, y: Tensor) -> None:
         rng = np.random.default_rng(int(torch.randint(2**62, ())))
-        order = rng.permuted(np.tile(np.arange(len(x)), (self.passes, 1)), axis=1).ravel()
-        done = (self.current_epoch + np.arange(len(order)) / len(order)) / self.planned_epochs
-        prototypes = self.network.prototypes.detach().cpu()
-        arrays = (prototypes.flatten(0, 1).numpy(), x.cpu().numpy(), y.cpu().numpy())
-        rates = self.learning_rate * (1 - done).clip(min=0)
+        order = _shuffled(rng.integers(2**32, size=(self.passes, len(x)), dtype=np.uint32))
+        left = 1 - np.array([self.current_epoch, self.current_epoch + 1]) / self.planned_epochs
+        rates = np.linspace(*self.learning_rate * left.clip(min=0), len(order), endpoint=False)
+        prototypes = self.network.prototypes.detach().cpu().float()
+        arrays = (prototypes.flatten(0, 1).numpy(), x.cpu().float().numpy(), y.cpu().numpy())
         kohonen_steps(*arrays, order, rates, prototypes.shape[1], *self.rule)
         self.network.prototypes.copy_(prototypes)
 

@@ -1,11 +1,14 @@
 """Rough-set classification: reducts and rules (Jahankhani and Kodogiannis 2008)."""
 
+import functools
+from collections.abc import Iterable
 from typing import Annotated, Any
 
+import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import one_hot
 
+from eegtorch.core.jit import compiled
 from eegtorch.core.settings import Count, between
 from eegtorch.models.base import Iterative
 from eegtorch.networks.rules import ANY, RuleSet
@@ -24,65 +27,102 @@ def impute(x: Tensor, y: Tensor, levels: int) -> Tensor:
     return x.nan_to_num(0)
 
 
-def _blocks(codes: Tensor) -> Tensor:
-    """Number the groups of examples that the given attributes cannot tell apart."""
-    blocks = codes.new_zeros(len(codes))
-    for column in codes.T:
-        blocks = (blocks * (int(column.max()) + 1) + column).unique(return_inverse=True)[1]
-    return blocks
+@compiled
+def _refined(blocks: np.ndarray, column: np.ndarray) -> np.ndarray:
+    """Number the groups of examples that neither ``blocks`` nor the attribute tells apart."""
+    numbers, count = np.full((blocks.max() + 1, column.max() + 1), -1), 0
+    refined = np.empty_like(blocks)
+    for i in range(len(blocks)):
+        if numbers[blocks[i], column[i]] < 0:
+            numbers[blocks[i], column[i]] = count
+            count += 1
+        refined[i] = numbers[blocks[i], column[i]]
+    return refined
 
 
-def _conflicts(blocks: Tensor, y: Tensor) -> Tensor:
-    """For each column of (examples, partitions): pairs of different class that share a block."""
-    classes, size = int(y.max()) + 1, int(blocks.max()) + 1
-    counts = blocks.new_zeros(size * classes, blocks.shape[1])
-    counts.scatter_add_(0, blocks * classes + y[:, None], torch.ones_like(blocks))
-    counts = counts.view(size, classes, -1)
-    return (counts.sum(1).square() - counts.square().sum(1)).sum(0) // 2
+def _blocks(codes: np.ndarray, attributes: Iterable[int]) -> np.ndarray:
+    return functools.reduce(_refined, codes[list(attributes)], np.zeros_like(codes[0]))
 
 
-def find_reduct(codes: Tensor, y: Tensor, start: int) -> list[int]:
+def _conflicts(blocks: np.ndarray, y: np.ndarray) -> int:
+    """The pairs of examples that share a block and differ in class."""
+    sizes, parts = np.bincount(blocks), np.bincount(blocks * (y.max() + 1) + y)
+    return int(sizes @ sizes - parts @ parts) // 2
+
+
+def find_reduct(codes: np.ndarray, y: np.ndarray, start: int) -> list[int]:
     """A set of attributes that discerns the classes as well as all do, and has none to spare.
 
     It grows greedily from the attribute ``start`` (Johnson's heuristic), and is then pruned.
+    ``codes`` is (attributes, examples).
     """
-
-    def conflicts(attributes: list[int]) -> int:
-        return int(_conflicts(_blocks(codes[:, attributes])[:, None], y))
-
-    fewest, reduct = conflicts(list(range(codes.shape[1]))), [start]
-    while conflicts(reduct) > fewest:
-        refined = _blocks(codes[:, reduct])[:, None] * (int(codes.max()) + 1) + codes
-        reduct.append(int(_conflicts(refined, y).argmin()))
+    fewest, reduct = _conflicts(_blocks(codes, range(len(codes))), y), [start]
+    while _conflicts(blocks := _blocks(codes, reduct), y) > fewest:
+        reduct.append(int(np.argmin([_conflicts(_refined(blocks, row), y) for row in codes])))
     for attribute in reversed(reduct.copy()):
-        if conflicts(rest := [a for a in reduct if a != attribute]) == fewest:
+        if _conflicts(_blocks(codes, rest := [a for a in reduct if a != attribute]), y) == fewest:
             reduct = rest
     return reduct
 
 
-def induce_rules(codes: Tensor, truth: Tensor, reduct: list[int]) -> tuple[Tensor, Tensor]:
+@compiled
+def _shorten(rules: np.ndarray, meeting: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    """Drop each condition that its rule is as accurate without, from the last to the first.
+
+    Sets of examples are rows of bits: ``meeting`` has one for each attribute and value, and
+    ``classes`` one for each class. Gives how many of each class each rule then covers.
+    """
+    attributes, words = rules.shape[1], classes.shape[1]
+    support, wider = (
+        np.zeros((len(rules), len(classes)), np.int64),
+        np.zeros(len(classes), np.int64),
+    )
+    before, after = np.full((attributes + 1, words), -1), np.empty(words, np.int64)
+    for r in range(len(rules)):
+        after[:] = -1  # those that meet the later conditions which stay
+        for a in range(attributes):
+            for w in range(words):
+                before[a + 1, w] = before[a, w] & meeting[a, rules[r, a], w]
+        verdict = 0
+        for a in range(attributes, -1, -1):
+            wider[:] = 0
+            for w in range(words):
+                for c in range(len(classes) if before[a, w] & after[w] else 0):
+                    bits = before[a, w] & after[w] & classes[c, w]
+                    while bits:
+                        bits &= bits - 1
+                        wider[c] += 1
+            if a == attributes:
+                support[r], verdict = wider, wider.argmax()
+            elif wider[verdict] * support[r].sum() >= support[r, verdict] * wider.sum():
+                support[r], rules[r, a] = wider, ANY
+            else:
+                after &= meeting[a, rules[r, a]]
+    return support
+
+
+def _as_bits(sets: np.ndarray) -> np.ndarray:
+    whole = np.pad(sets, [(0, 0)] * (sets.ndim - 1) + [(0, -sets.shape[-1] % 64)])
+    return np.ascontiguousarray(np.packbits(whole, -1)).view(np.int64)
+
+
+def induce_rules(codes: np.ndarray, y: np.ndarray, reduct: list[int]) -> np.ndarray:
     """A rule for each block of the reduct, less every condition that it is as accurate without.
 
-    Returns the conditions (rules, attributes) and the examples of each class that each covers.
+    A row has a rule's condition on each attribute, then the examples of each class that it covers.
     """
-    if not reduct:
-        return codes.new_full((1, codes.shape[1]), ANY), truth.sum(0, keepdim=True)
-    patterns, inverse = codes[:, reduct].unique(dim=0, return_inverse=True)
-    members = truth.new_zeros(len(patterns), truth.shape[1]).index_add_(0, inverse, truth)
-    rules, support = codes.new_full((len(patterns), codes.shape[1]), ANY), members.clone()
-    for chunk in torch.arange(len(patterns), device=codes.device).split(256):
-        differs = patterns[chunk].T[:, :, None] != patterns.T[:, None, :]
-        unmet, covered = differs.sum(0, dtype=torch.int16), members[chunk]
-        verdict = covered.argmax(1, keepdim=True)
-        for position in reversed(range(len(reduct))):
-            relaxed = unmet - differs[position].to(unmet.dtype)
-            wider = (relaxed == 0).to(truth.dtype) @ members
-            right, was_right = wider.gather(1, verdict)[:, 0], covered.gather(1, verdict)[:, 0]
-            spare = right * covered.sum(1) >= was_right * wider.sum(1)
-            unmet[spare], covered[spare] = relaxed[spare], wider[spare]
-            rules[chunk[~spare], reduct[position]] = patterns[chunk[~spare], position]
-        support[chunk] = covered
-    return rules, support
+    own, firsts = codes[reduct], np.unique(_blocks(codes, reduct), return_index=True)[1]
+    conditions = np.ascontiguousarray(own[:, firsts].T)
+    meeting = _as_bits(own[:, None] == np.arange(codes.max() + 1)[:, None])
+    support = _shorten(conditions, meeting, _as_bits(y == np.arange(y.max() + 1)[:, None]))
+    rules = np.full((len(firsts), len(codes)), ANY)
+    rules[:, reduct] = conditions
+    return np.hstack([rules, support])
+
+
+def _distinct(rows: np.ndarray) -> np.ndarray:
+    rows = rows[np.lexsort(rows.T[::-1])]
+    return rows[np.r_[True, (rows[1:] != rows[:-1]).any(1)]]
 
 
 class RoughSet(Iterative):
@@ -131,20 +171,20 @@ class RoughSet(Iterative):
         return network
 
     def iterate(self, x: Tensor, y: Tensor) -> None:
-        old = self.network
-        codes = old.discretise(impute(x, y, self.bins))
-        ranking = _conflicts(codes, y).argsort(stable=True)
-        reduct = find_reduct(codes, y, int(ranking[self.iteration]))
+        old, labels = self.network, y.cpu().numpy()
+        if not self.cache:
+            codes = old.discretise(impute(x, y, self.bins)).T.contiguous().cpu().numpy()
+            ranking = np.argsort([_conflicts(row, labels) for row in codes], kind="stable")
+            self.cache = {"codes": codes, "ranking": ranking}
+        codes, ranking = self.cache["codes"], self.cache["ranking"]
+        reduct = find_reduct(codes, labels, int(ranking[self.iteration]))
         self.converged = self.iteration + 1 == min(len(ranking), self.epochs)
-        rules, support = induce_rules(codes, one_hot(y, len(old.prior)).to(x.dtype), reduct)
 
-        table = torch.cat(
-            [torch.cat([old.conditions, rules]), torch.cat([old.support, support]).long()], 1
-        )
-        conditions, support = table.unique(dim=0).tensor_split([x.shape[1]], dim=1)
-        mask = old.reducts.new_zeros(1, x.shape[1])
-        mask[0, reduct] = True
-        reducts = torch.cat([old.reducts, mask]).unique(dim=0)
+        known = torch.cat([old.conditions, old.support.long()], 1).cpu().numpy()
+        table = _distinct(np.vstack([known, induce_rules(codes, labels, reduct)]))
+        conditions, support = torch.from_numpy(table).tensor_split([len(codes)], dim=1)
+        mask = np.isin(np.arange(len(codes)), reduct)
+        reducts = torch.from_numpy(_distinct(np.vstack([old.reducts.cpu().numpy(), mask])))
         self.network = old.rebuilt(rules=len(conditions), reducts=len(reducts)).to(
             x.device, x.dtype
         )

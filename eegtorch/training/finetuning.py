@@ -100,4 +100,5 @@ def seen_before(start: Pipeline | None, corpus: Corpus, recordings: np.ndarray) 
     """How many of these recordings the model of ``init`` was trained on."""
     if start is None:
         return 0
-    return int(np.isin(corpus.short_digests[np.unique(recordings)], start.trained_on).sum())
+    digests = corpus.short_digests[np.unique(recordings)]
+    return int(np.isin(digests, start.trained_on.split()).sum())

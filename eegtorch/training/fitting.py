@@ -212,6 +212,7 @@ class FoldFitter:
             warn(f"{failures} The best of the other restarts is kept.")
         seen = table.windows.recording[np.concatenate([rows, self.fold.validation])]
         digests = table.corpus.short_digests[np.unique(seen)].tolist()
+        earlier = recipe.start.trained_on.split() if recipe.start else []
         pipeline = Pipeline(
             preprocessor=table.preprocessor,
             extractor=None if table.extractor.learnable else table.extractor,
@@ -222,7 +223,7 @@ class FoldFitter:
             amplitude=float(np.median(table.windows.amplitude[rows])),
             detection=asdict(recipe.detection),
             simulated=table.simulated,
-            trained_on=sorted({*digests, *(recipe.start.trained_on if recipe.start else ())}),
+            trained_on=" ".join(sorted({*digests, *earlier})),
         )
         return Fitted(pipeline.eval(), [history for _, history in kept])
 

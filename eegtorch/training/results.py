@@ -153,22 +153,10 @@ def write_predictions(path: Path, test: Outcome, table: FeatureTable) -> None:
     classes, entries, windows = table.corpus.classes, table.corpus.entries, table.windows[test.rows]
     header = ["recording", "start_s", "fold", "label", "predicted", *(f"p_{c}" for c in classes)]
     columns = (
-        windows.recording,
-        windows.start_s,
-        test.fold,
-        windows.label,
-        test.p.argmax(1),
-        test.p,
+        [entries[index].name for index in windows.recording.tolist()],
+        map("{:.6f}".format, windows.start_s.tolist()),
+        test.fold.tolist(),
+        *([classes[i] for i in labels.tolist()] for labels in (windows.label, test.p.argmax(1))),
+        *(map("{:.8g}".format, p) for p in test.p.T.tolist()),
     )
-    rows = (
-        [
-            entries[index].name,
-            f"{start:.6f}",
-            fold,
-            classes[label],
-            classes[best],
-            *(f"{v:.8g}" for v in p),
-        ]
-        for index, start, fold, label, best, p in zip(*columns, strict=True)
-    )
-    write_table(path, header, rows)
+    write_table(path, header, zip(*columns, strict=True))

@@ -17,7 +17,7 @@ from eegtorch.models.lvq import kohonen_steps
 from eegtorch.models.moe import MixtureOfExperts
 from eegtorch.models.neural import MLP
 from eegtorch.models.rbf import OrthogonalLeastSquares
-from eegtorch.models.rough_set import RoughSet, find_reduct, impute
+from eegtorch.models.rough_set import RoughSet, find_reduct, impute, induce_rules
 from eegtorch.models.svm import KernelAdatron
 from eegtorch.networks.base import Sample
 
@@ -164,7 +164,11 @@ def test_one_step_of_kohonens_rules(x, label, pairwise, epsilon, expected):
 
 def test_a_reduct_by_a_worked_example():
     a, b, spare = torch.cartesian_prod(*[torch.arange(2)] * 3).T
-    codes = torch.stack([spare, a, b, a], 1)  # the class is a XOR b, and the last repeats a
+    a, b, codes = (
+        a.numpy(),
+        b.numpy(),
+        np.stack([spare, a, b, a]),
+    )  # the class is a XOR b, and the last repeats a
     assert sorted(find_reduct(codes, a ^ b, start=3)) == [2, 3]
     assert sorted(find_reduct(codes, a ^ b, start=0)) == [1, 2]
 
@@ -211,3 +215,37 @@ def test_each_transfer_function_learns_with_squared_error(transfer):
 def test_costly_models_refuse_past_their_stated_size(name):
     with pytest.raises(InputError, match=r"data\.limit="):
         quick(name).prepare(torch.zeros(60_000, 1), torch.zeros(60_000, dtype=torch.long), 2)
+
+
+@pytest.mark.parametrize(("pairwise", "epsilon"), [(False, 0.0), (True, 0.0), (True, 0.3)])
+def test_kohonens_steps_against_a_plain_loop(pairwise, epsilon):
+    rng = np.random.default_rng(0)
+    x, y, order = rng.normal(size=(50, 5)), rng.integers(3, size=50), rng.integers(50, size=200)
+    found, rates = rng.normal(size=(21, 5)).astype(np.float32), np.linspace(0.1, 0, 200)
+    expected = found.astype(float)
+    for i, rate in zip(order, rates, strict=True):
+        distances = np.linalg.norm(x[i] - expected, axis=1)
+        pair = distances.argsort()[:2]
+        signs = np.where(pair // 7 == y[i], 1, -1)
+        inside = distances[pair[0]] / distances[pair[1]] > 0.75 / 1.25
+        shares = signs * (epsilon if signs.min() > 0 else inside and signs.max() > 0)
+        shares = shares if pairwise else signs * [1, 0]
+        expected[pair] += rate * shares[:, None] * (x[i] - expected[pair])
+    kohonen_steps(found, x.astype(np.float32), y, order, rates, 7, pairwise, 0.25, epsilon)
+    np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_each_rule_covers_what_it_says_and_is_as_accurate_as_its_block(seed):
+    rng = np.random.default_rng(seed)
+    codes, y = rng.integers(3, size=(5, 150)), rng.integers(3, size=150)
+    table, reduct = induce_rules(codes, y, [3, 0, 1]), [3, 0, 1]
+    firsts = np.sort(np.unique(codes[reduct], axis=1, return_index=True)[1])
+    assert (table[:, reduct] < 0).any()
+    for row, first in zip(table, firsts, strict=True):
+        covered = ((row[:5] == codes.T) | (row[:5] < 0)).all(1)
+        assert list(row[5:]) == list(np.bincount(y[covered], minlength=3))
+        block = np.bincount(y[(codes[reduct, first] == codes[reduct].T).all(1)])
+        assert (
+            covered[first] and row[5 + block.argmax()] / covered.sum() >= block.max() / block.sum()
+        )
