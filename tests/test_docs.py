@@ -14,6 +14,7 @@ import eegtorch
 from eegtorch.config.compose import compose
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EVERY_PAGE = [*PAGES, ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs/tutorials").glob("*.md"))]
 ELSEWHERE = re.compile(
     r"cluster|trainer|split\.fold=|hydra\.sweep|model\.network"
 )  # tested elsewhere
@@ -45,13 +46,15 @@ def run_line(cli, line):
             patch.setattr("eegtorch.sweeps.reproduce.Reproduction.run", lambda self: True)
             patch.setattr("eegtorch.sweeps.reproduce.Reproduction.results", lambda self: [])
             cli(*words[1:])
-    elif words[:1] == ["eegtorch"] and words[1] != "check":  # which test_devices.py runs
-        cli(*words[1:])
+    elif words[:1] == ["eegtorch"] and words[1] not in ("check", "download"):
+        cli(*words[1:])  # test_devices.py runs the one, and test_tutorials.py the other on loopback
 
 
 @pytest.mark.filterwarnings("ignore:::pytorch_lightning")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_a_pages_commands_run_and_its_links_hold(page, cli):
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```" in p.read_text("utf-8")], ids=lambda page: page.stem
+)
+def test_a_pages_commands_run(page, cli):
     for i in range(8):
         write_edf(f"my_eeg/{['normal', 'seizure'][i % 2]}/{i}.edf", [("Cz", noise(1024, seed=i))])
     text, names = page.read_text(encoding="utf-8"), {"__name__": "example"}
@@ -66,6 +69,12 @@ def test_a_pages_commands_run_and_its_links_hold(page, cli):
             Path("my_conf/model/centroid.yaml").write_text("_target_: centroid.NearestCentroid")
             run = eegtorch.train(*TINY, "model=centroid", "hydra.searchpath=[my_conf]")
             assert run.metrics["window"]["accuracy"] > 0.6
+
+
+@pytest.mark.parametrize("page", EVERY_PAGE, ids=lambda page: page.stem)
+def test_a_pages_links_hold(page):
+    """As a repository's viewer follows them. ``make docs`` checks those of the site."""
+    text = page.read_text(encoding="utf-8")
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / file if file else page
         assert target.exists()
