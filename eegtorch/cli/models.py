@@ -102,7 +102,7 @@ def _predict(options: Namespace) -> int:
     jobs: list[tuple[Path, Outputs]] = []
     for path in (paths := dict.fromkeys(Path(word).expanduser() for word in options.words)):
         with _going_on(path, failed):
-            jobs += destinations(path, options.out)
+            jobs += destinations(path, options.out, options.columns)
     total, taken = len(failed) + len(set(jobs)), dict[str, Path]()
     for file, outputs in dict.fromkeys(jobs):
         with _going_on(file, failed):

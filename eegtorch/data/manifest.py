@@ -4,9 +4,10 @@ import re
 import unicodedata
 from pathlib import Path
 
-from eegtorch.core.errors import InputError
+from eegtorch.core.errors import InputError, listing
 from eegtorch.data.entries import Item
 from eegtorch.io import formats, tables
+from eegtorch.io.annotations.tabular import titles
 from eegtorch.io.recording import MAX_SFREQ
 from eegtorch.io.remarks import remark
 
@@ -40,8 +41,26 @@ def _check_spellings(file: Path, table: tables.Table) -> None:
                 remark(file, f"{text} If they are one, spell them alike.")
 
 
+def _settle_others(table: tables.Table) -> None:
+    """A column such as 'Patient ID' is the subject. One that may withdraw rows is named."""
+    topics = {key: titles.topic(title) for key, title in table.titles.items()}
+    people = [key for key, topic in topics.items() if topic == "subject"]
+    if people and "subject" not in people:
+        if len(people) == 1 and all(row[people[0]] for row in table.rows.values()):
+            table.titles["subject"] = table.titles[people[0]]
+            for row in table.rows.values():
+                row["subject"] = row[people[0]]
+        else:
+            text = f"took no subjects from {listing(repr(table.titles[key]) for key in people)}."
+            remark(table.path, f"{text} Title one column 'subject', and fill it in every row.")
+    if verdicts := [repr(table.titles[k]) for k, t in topics.items() if t in ("keep", "drop")]:
+        text = f"every row counts, whatever is in the column {listing(verdicts)}."
+        remark(table.path, f"{text} Remove the rows that should not.")
+
+
 def read_manifest(file: Path) -> list[Item]:
     table = tables.read_table(file, ("path",), ("label", "events"))
+    _settle_others(table)
     filled = {key for row in table.rows.values() for key, cell in row.items() if cell}
     if filled >= {"label", "events"} or not table.rows:
         raise InputError(f"{file} needs rows with either a label or an events file, not both.")

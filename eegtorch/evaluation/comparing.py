@@ -152,9 +152,17 @@ def _pairs(
     return pairs, own
 
 
-def _subjects(truths: list[About], reference: Path, pattern: str | None) -> list[str]:
-    root = reference if reference.is_dir() else reference.parent
-    paths = [about.place.relative_to(root).as_posix() for about in truths]
+def _subjects(
+    truths: list[About], reference: Path, hypothesis: Path, pattern: str | None
+) -> list[str]:
+    def path(about: About) -> Path:
+        """A table may name a file without its folders, which the detections then have."""
+        own = about.place.relative_to(reference if reference.is_dir() else reference.parent)
+        if own.parent.name or about.target is None or not hypothesis.is_dir():
+            return own
+        return about.target.parent.relative_to(hypothesis) / own
+
+    paths = [path(about).as_posix() for about in truths]
     if pattern is not None:
         return subjects.by_pattern(paths, pattern)
     return subjects.completed(subjects.by_folders(paths, reference), paths, reference)
@@ -175,7 +183,7 @@ def compare_files(
     checked = []
     with remarks.gathered() as said:
         pairs, found_options = _pairs(reference, hypothesis, options)
-        owners = _subjects(list(pairs), reference, subject_from)
+        owners = _subjects(list(pairs), reference, hypothesis, subject_from)
         for (about, match), subject in zip(pairs.items(), owners, strict=True):
             pair = _Pair(about, match, frame, options, found_options)
             truth, found = pair.read(about, match), pair.read(match, about)

@@ -131,14 +131,14 @@ def is_folder(path: Path) -> bool:
     return path.is_dir() and formats.suffix(path) not in formats.FOLDERS
 
 
-def destinations(path: Path, out: Path) -> list[tuple[Path, Outputs]]:
+def destinations(path: Path, out: Path, columns: str | None = None) -> list[tuple[Path, Outputs]]:
     """The recording, or each one in a folder, with where its results go.
 
     A folder's tree is mirrored, and its BIDS recordings give the names of BIDS events files.
     """
     if not is_folder(path):
         return [(path, Outputs(out, formats.stem(path)))]
-    contents = find_recordings(path)
+    contents = find_recordings(path, columns)
     if not path.resolve().is_relative_to(out.resolve()):
         contents = _without(contents, out.resolve())
     rest = f" Left out {'; '.join(phrases)}." if (phrases := contents.left_out()) else ""

@@ -14,12 +14,14 @@ from eegtorch.io import formats, tables, workbooks
 from eegtorch.io.annotations import corpora
 from eegtorch.io.annotations.tabular.given import Columns
 from eegtorch.io.annotations.tabular.recognition import is_annotation_table
+from eegtorch.io.annotations.tabular.titles import time_title
 from eegtorch.io.remarks import gathered
 
 ANNOTATIONS, MANIFESTS = "annotation files", "manifests"
 SIDECARS, OTHER_FORMATS = "sidecars or notes", "files of other formats"
 NO_SAMPLES = "files with no samples"
 OTHER_TABLES = "files with no samples or titles of seizure times, which --columns can name"
+LABEL_ARRAYS = "files of labels, which are read only if saved as CSV"
 DERIVED = "files outside the raw data"
 _ANNOTATION_NAME = re.compile(
     r".*([_-](events|annot|annotations)\.\w+|summary\.txt|\.tse|\.tse_bi|\.csv_bi)"
@@ -29,6 +31,7 @@ _DESCRIPTION_NAME = re.compile(
     r"(readme|changes|licen[sc]e|notes?|participants|subject.info|(sha\d+|md5)sums)(\.(md|[ct][sx].))?"
     r"|.*_(channels|electrodes|scans|sessions|physio|stim)\.tsv|.*_windows\.csv|.*\.json"
 )
+_LABELS = re.compile("(?i)annot|label")
 _HEAD_LINES = 400
 _NO_RAW_DATA = ("derivatives", "sourcedata", "code", "stimuli", "phenotype")
 
@@ -67,7 +70,8 @@ def _visible(folder: Path, above: tuple[Path, ...] = ()) -> list[Path]:
 
 def _lists_files(titles: list[str]) -> bool:
     keys = set(map(tables.column_key, titles))
-    return "path" in keys and bool(keys & {"label", "events"})
+    is_timed = any(time_title(title).role == "onset" for title in titles) and "events" not in keys
+    return "path" in keys and bool(keys & {"label", "events"}) and not is_timed
 
 
 def _kind_of_workbook(path: Path, columns: Columns | None) -> str:
@@ -90,25 +94,25 @@ def _kind_of_text(path: Path, columns: Columns | None) -> str | None:
             lines = tables.decode(head, path)[:_HEAD_LINES]
     except (InputError, OSError, EOFError, zlib.error):
         return None  # the reader will say what is wrong with it
+    if tables.find_header(lines, _lists_files):
+        return MANIFESTS
     if corpora.is_summary(lines) or is_annotation_table(lines, path, columns):
         return ANNOTATIONS
     with contextlib.suppress(InputError):
         if corpora.seizeit_marks(path, lines) is not None:
             return ANNOTATIONS
-    if tables.find_header(lines, _lists_files):
-        return MANIFESTS
     numbers = (re.search(r"(^|[\s,;|\"])[+-]?[.,]?\d[\d.,eE+-]*($|[\s,;|\"])", t) for t in lines)
     return None if any(numbers) or len(head) == 2**15 else NO_SAMPLES
 
 
 def _is_brief(path: Path) -> bool:
-    """Too short for samples, or a table of few rows that has words in each."""
+    """Too short for samples, unless it is titled as they are; or few rows, with words in each."""
     if formats.is_gzip(path) or (size := path.stat().st_size) > 2**15:
         return False
     lines = path.read_bytes().splitlines()
-    return size < 2**11 or (
-        len(lines) < 256 and all(re.search(b"[A-Za-z]{3}|^$", t) for t in lines)
-    )
+    if len(lines) < 256 and all(re.search(b"[A-Za-z]{3}|^$", line) for line in lines):
+        return True
+    return size < 2**11 and not re.search(rb"(?i)\b(time|(fp|[fcpot])[\dz])\b", lines[0])
 
 
 def kind_of(path: Path, columns: Columns | None = None) -> str | None:
@@ -137,6 +141,8 @@ def find_recordings(folder: Path, columns: Columns | None = None) -> Contents:
     def kind(path: Path) -> str | None:
         """Among EDFs, a short text is no recording. If it is named as one, it is about that."""
         found = kind_of(path, columns)
+        if recorded and formats.suffix(path) in formats.ARRAYS and _LABELS.search(path.name):
+            return LABEL_ARRAYS
         if found or not recorded or formats.suffix(path) not in formats.TEXT or not _is_brief(path):
             return found
         return ANNOTATIONS if (path.parent, formats.key_of(path)) in recorded else OTHER_TABLES

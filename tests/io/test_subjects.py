@@ -111,3 +111,27 @@ def test_score_averages_over_the_subjects_of_a_pattern(cli):
     for given, expected in (((), 2 / 3), (("--subject-from", "(.)_"), 1 / 2)):
         scores = json.loads(cli("score", "true", "found", "--json", *given).out)
         assert scores["event"]["sensitivity"] == pytest.approx(expected)
+
+
+def test_score_finds_the_subjects_of_a_table_that_names_no_folders(cli):
+    names = ("anna/a", "anna/b", "bob/c")
+    table(
+        "true.csv", [("file", "start", "end"), *((n[-1], 40 + i, 70) for i, n in enumerate(names))]
+    )
+    for i, name in enumerate(names):
+        write_szcore(Path(f"found/{name}_events.tsv"), [Event(40, 30)] * (i < 2), 120)
+    for given in ((), ("--subject-from", "(.*)/")):
+        scores = json.loads(cli("score", "true.csv", "found", "--json", *given).out)
+        assert scores["event"]["sensitivity"] == pytest.approx(1 / 2)
+
+
+def test_a_manifest_may_give_its_subjects_another_title():
+    tree("a b")
+    table("m.csv", [("path", "events", "Patient ID"), ("d/a.edf", "", 7), ("d/b.edf", "", 7)])
+    assert Manifest(path="m.csv")().subjects == ["7", "7"]
+    table("m.csv", [("path", "events", "exclude"), ("d/a.edf", "", "x")])
+    with pytest.warns(InputWarning, match="whatever is in the column 'exclude'"):
+        Manifest(path="m.csv")()
+    table("m.csv", [("path", "events", "patient", "case"), ("d/a.edf", "", 7, 1)])
+    with pytest.warns(InputWarning, match="no subjects from 'patient', 'case'"):
+        Manifest(path="m.csv")()

@@ -315,10 +315,11 @@ def test_a_column_of_labels_for_each_recording(cli):
     writers.edf_plus("d/eeg10.edf", ["C3"], noise(1, 480), 8)
     rows = [(int(40 <= t < 70), 0, int(t >= 45) if t < 60 else "") for t in range(120)]
     table("d/annotations_2017_A.csv", [(1, 2, 10), *rows])
+    Path("d/annotations_2017.mat").write_bytes(b"")
     table("d/clinical_information.csv", [("ID", "weight"), (1, 3200), (2, 2900)])
     expected = {"eeg1": SEIZURE, "eeg10": [(45, 60)], "eeg2": []}
     found, said = heard(lambda: seizures_of(Annotated(path="d")))
-    assert (found, said.endswith("(clinical_information.csv).")) == (expected, True)
+    assert (found, "as CSV (annotations_2017.mat); 1 file with" in said) == (expected, True)
     for name, found in expected.items():
         own = [Event(a, b - a) for a, b in found]
         write_szcore(Path(f"found/{name}_events.tsv"), own, 60 if name == "eeg10" else 120)
@@ -411,8 +412,8 @@ def test_a_table_about_another_subject_is_refused():
         Manifest(path="m.csv")()
 
 
-@pytest.mark.parametrize("name", ["a_seizures.csv", "a.edf.csv", "a notes.txt"])
-def test_a_table_may_add_a_word_to_its_recording_s_name(name):
+@pytest.mark.parametrize("name", ["a_seizures.csv", "a.edf.csv", "a notes.txt", "events.csv"])
+def test_a_table_need_not_have_just_its_recording_s_name(name):
     recordings("a")
     table(f"d/{name}", [("start", "end"), (40, 70)])
     assert seizures_of(Annotated(path="d")) == {"a": SEIZURE}

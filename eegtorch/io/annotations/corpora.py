@@ -72,7 +72,7 @@ class Listed:
             [self._seconds(text, lambda: self._zero(frame())) for text in texts]
             for texts in self.edges.values()
         )
-        marks = [Mark(start, end - start, "sz") for start, end in zip(starts, ends, strict=False)]
+        marks = [Mark(a, b - a, "sz", self.name) for a, b in zip(starts, ends, strict=False)]
         count = len(starts) if self.count is None else self.count
         if not count == len(starts) == len(ends) or any(mark.duration < 0 for mark in marks):
             raise InputError(

@@ -24,7 +24,8 @@ from eegtorch.io.remarks import Remark, gathered, remark, repeat
 # Where one recording has several, the first of these is taken.
 _PREFERRED = ("_events.tsv", ".csv_bi", ".tse_bi", "_a1.tsv", ".tsv", ".csv")
 _ABOUT = re.compile(
-    r"(?i)([._ -](seizures?|sz|labels?|notes?|comments?|marke?r?s?|times|annotation|edf))+$"
+    r"(?i)([._ -](seizures?|sz|labels?|notes?|comments?|marke?r?s?|times|annotations?|events"
+    r"|edf))+$"
 )
 
 
@@ -83,6 +84,12 @@ class Targets:
     def named_for(self, table: Path) -> list[Target]:
         return [own] if (own := self._by_key.get(self.key_of(table))) else []
 
+    def beside(self, table: Path) -> Target | None:
+        """For a name such as 'seizures.csv', the recording that is alone in its folder."""
+        inside = [one for one in self.all if one.path.is_relative_to(table.parent)]
+        is_alone = len(inside) == 1 and inside[0].path.parent == table.parent
+        return inside[0] if is_alone and _ABOUT.fullmatch(f"_{formats.stem(table)}") else None
+
     def near(self, table: Path) -> list[Target]:
         """Those in its own folder, or under it, if there are any."""
         return [one for one in self.all if one.path.is_relative_to(table.parent)] or self.all
@@ -130,6 +137,8 @@ def parts_of(path: Path, options: ReadOptions, targets: Targets) -> list[About]:
     try:
         with gathered() as said:  # and again when its rows are read
             table = open_table(path, options, own or targets.near(path))
+            if table and not table.owners and not own and (only := targets.beside(path)):
+                return [About(path, formats.key_of(Path(only.path)))]
             if table is None or not table.owners or (own and len(table.parts) < 2):
                 return whole
             if own and len(targets.all) > 1:

@@ -53,7 +53,9 @@ def check_repeats(recordings: Iterable[tuple[str, object, Annotations]]) -> None
         _, source, found = owners[0]
         event = min(found.events, key=lambda event: abs(event.onset - onset))
         is_shared = source == owners[1][1]
-        is_unowned = not {"file", "labels"} & {role for _, role in found.columns}
+        is_unowned = bool(found.columns) and not {"file", "labels"} & {
+            role for _, role in found.columns
+        }
         unused = [repr(title) for title, role in found.columns if "not used" in role]
         such = f" such as {listing(unused, 4)}" * bool(unused)
         remark(

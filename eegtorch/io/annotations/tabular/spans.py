@@ -144,8 +144,10 @@ def _by_values(table: Table) -> dict[str, Column]:
 
 def _guess(table: Table) -> Span:
     roles = _by_values(table)
-    if not roles:
-        raise InputError(f"{table.source} has no column of times. It needs the seizures' onsets.")
+    lists_files = len(roles) < 2 and any(column.topic == "file" for column in table.columns)
+    if not roles or (lists_files and roles["onset"].topic):
+        manifest = " A manifest needs the columns path, and label or events." * lists_files
+        raise InputError(f"{table.source} has no column of times for the onsets.{manifest}")
     if table.has_header or len(_timed(table)) > 2:
         found = listing((column.title for column in table.columns), 12)
         what = f"none of the titles {found} is" if table.has_header else "it needs a header for"
