@@ -1,13 +1,13 @@
 # @package _global_
-# A job array. A job that runs out of time is requeued, and goes on from its checkpoint.
+# A job array. A job that runs out of time is requeued, and resumes from its checkpoint.
 defaults:
   - override /hydra/launcher: submitit_slurm
 cluster:
   partition: null
-  minutes: 60
+  minutes: 60 # the time limit of a job
   memory_gb: 16
-  cpus: 4
-  gpus: 1
+  cpus: 4 # for each job
+  gpus: 1 # for each job
   jobs: 64 # at a time
 hydra:
   launcher:

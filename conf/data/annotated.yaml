@@ -1,9 +1,10 @@
+# A tree of recordings, each with an annotation file of its name or with its own marks.
 _target_: eegtorch.data.files.Annotated
 path: null
-sfreq: null # for files that do not state it
-unit: null
-layout: null
-decimal: null
+sfreq: null # in Hz, for files that do not state it
+unit: null # uV, mV, V or nV, where a file's is missing or wrong
+layout: null # channels_first, time_first or wrapped, where an array's shape leaves it open
+decimal: null # point or comma, where a text file's numbers leave it open
 seizure_words: null # annotations that mean a seizure, beside the usual words
 times: null # elapsed or clock, where an annotation's 00:10:40 could be either
 columns: null # an annotation table's columns, by title or number: onset=A,end=B,type=C,file=D

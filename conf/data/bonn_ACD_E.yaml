@@ -1,3 +1,4 @@
+# Bonn: sets A, C and D against seizures (E).
 _target_: eegtorch.data.bonn.bonn
-task: ACD-E
-path: null
+task: ACD-E # hyphens separate the classes
+path: null # null looks in $EEGTORCH_DATA/bonn and the cache, and else downloads

@@ -1,4 +1,5 @@
 # @package _global_
+# The CHB-MIT Scalp EEG Database (Shoeb 2009).
 data:
   _target_: eegtorch.data.files.ChbMit
   path: null # null is what eegtorch download fetched

@@ -1,3 +1,4 @@
+# The Siena Scalp EEG Database (Detti 2020).
 _target_: eegtorch.data.files.Siena
 path: null # null is what eegtorch download fetched
 sfreq: null

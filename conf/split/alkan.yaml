@@ -1,3 +1,4 @@
+# The paper's counts of normal and epileptic examples.
 defaults: [holdout, _self_]
 test: 0.4
 validation: 0.0

@@ -1,4 +1,4 @@
-accelerator: auto # a CUDA GPU if there is one, else the CPU
+accelerator: auto # a CUDA GPU if one works, else Apple's mps, else the CPU
 devices: 1
 num_nodes: 1 # machines, under SLURM or torchrun
 strategy: single

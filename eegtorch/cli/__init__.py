@@ -59,5 +59,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         resumes = words[:1] in (["train"], ["reproduce"], ["search"], ["prepare"])
-        note("Interrupted." + " The same command goes on from its last checkpoint." * resumes)
+        note("Interrupted." + " The same command resumes from its last checkpoint." * resumes)
         return 130

@@ -102,13 +102,13 @@ def register(commands: Any) -> None:
         help="subasi, alkan, kharat, jahankhani or dehuri (default: all); "
         "also overrides for every job, such as cluster=local",
     )
-    add("--seeds", type=_count, default=5, metavar="N", help="default: 5")
+    add("--seeds", type=_count, default=5, metavar="N", help="runs of each row (default: 5)")
     add(
         "--out",
         type=Path,
         default=Path("lightning_logs/reproduce"),
         metavar="DIR",
-        help="default: %(default)s",
+        help="for the runs and the report (default: %(default)s)",
     )
     add("--jobs", type=_count, metavar="N", help="runs at a time (default: one a core, up to 8)")
     add("--studies", action="store_true", help="also run the side studies")
@@ -117,7 +117,7 @@ def register(commands: Any) -> None:
         "summarize", help="one table of a sweep: mean and spread over seeds"
     )
     command.set_defaults(run=_summarize)
-    command.add_argument("folder", type=Path, metavar="DIR")
+    command.add_argument("folder", type=Path, metavar="DIR", help="a folder with runs under it")
 
     command = commands.add_parser("search", help="search settings on validation scores")
     command.set_defaults(run=_search)
@@ -128,11 +128,11 @@ def register(commands: Any) -> None:
         metavar="KEY=VALUE",
         help="train's overrides. Those with a,b or range(a,b) or interval(a,b) are searched",
     )
-    add("--trials", type=_count, default=20, metavar="N", help="default: 20")
+    add("--trials", type=_count, default=20, metavar="N", help="settings to try (default: 20)")
     add(
         "--metric",
         default="log_loss",
         choices=("log_loss", "accuracy", "balanced_accuracy", "auc"),
         help="of the validation windows (default: log_loss)",
     )
-    add("--out", type=Path, metavar="DIR", help="default: under lightning_logs")
+    add("--out", type=Path, metavar="DIR", help="for the runs (default: under lightning_logs)")

@@ -27,7 +27,7 @@ def add_annotation_options(command: ArgumentParser) -> None:
         metavar="WORD,...",
         help="annotations that mean a seizure, beside the usual words",
     )
-    add("--times", choices=("elapsed", "clock"), help="what an annotation's 00:10:40 is")
+    add("--times", choices=("elapsed", "clock"), help="how to read a time such as 00:10:40")
     add(
         "--columns",
         metavar="ROLE=COLUMN,...",

@@ -161,7 +161,7 @@ def register(commands: Any) -> None:
     command = commands.add_parser("inspect", help="say what a recording or a corpus holds")
     command.set_defaults(run=_inspect)
     command.add_argument("file", type=Path, metavar="PATH", help="a file, folder or manifest")
-    command.add_argument("--json", action="store_true")
+    command.add_argument("--json", action="store_true", help="print JSON")
     add_read_options(command)
     meaning = "of the recording, for a table's times of day and dates"
     command.add_argument("--start", type=_moment, metavar="TIME", help=meaning)
@@ -170,27 +170,26 @@ def register(commands: Any) -> None:
     command = commands.add_parser("score", help="SzCORE scores of detected against true seizures")
     command.set_defaults(run=_score)
     add = command.add_argument
-    add("reference", type=Path, metavar="REFERENCE", help="an annotation file, or a folder")
-    add("hypothesis", type=Path, metavar="HYPOTHESIS")
+    add("reference", type=Path, metavar="REFERENCE", help="the true seizures: a file or a folder")
+    add("hypothesis", type=Path, metavar="HYPOTHESIS", help="the detected seizures, likewise")
     add("--duration", type=float, metavar="SECONDS", help="of the recording, if no file states it")
     add("--start", type=_moment, metavar="TIME", help="its start, for times of day and dates")
     add("--sfreq", type=float, metavar="HZ", help="its rate, for times in samples")
     add_annotation_options(command)
     add_subject_option(command)
-    add("--json", action="store_true")
+    add("--json", action="store_true", help="print JSON")
 
     command = commands.add_parser(
         "simulate", help="write simulated EDF recordings with seizure times"
     )
     command.set_defaults(run=_simulate)
-    command.add_argument("folder", type=Path, metavar="DIR")
-    for name, default in {
-        "subjects": 4,
-        "minutes": 10,
-        "channels": 8,
-        "sfreq": 256,
-        "seed": 0,
-    }.items():
-        command.add_argument(
-            f"--{name}", type=int, default=default, metavar="N", help=f"default: {default}"
-        )
+    command.add_argument("folder", type=Path, metavar="DIR", help="a new or empty folder")
+    for name, default, meaning in [
+        ("subjects", 4, "each has one recording, and the last goes into DIR/new"),
+        ("minutes", 10, "the length of a recording"),
+        ("channels", 8, "the number of electrodes"),
+        ("sfreq", 256, "the sampling rate in Hz"),
+        ("seed", 0, "the random seed"),
+    ]:
+        meaning += f" (default: {default})"
+        command.add_argument(f"--{name}", type=int, default=default, metavar="N", help=meaning)

@@ -79,7 +79,7 @@ def predict(
         >>> import eegtorch, numpy as np
         >>> time = np.arange(180 * 128) / 128
         >>> eeg = np.random.default_rng(0).normal(0, 20, (2, len(time)))
-        >>> eeg += 200 * np.sin(2 * np.pi * 3 * time) * (abs(time - 120) < 20)  # from 100 to 140 s
+        >>> eeg += 200 * np.sin(2 * np.pi * 3 * time) * ((100 < time) & (time < 140))
         >>> result = eegtorch.predict("scalp-1", eeg, sfreq=128, channels=["C3", "C4"])
         >>> [(round(event.onset, -1), round(event.end, -1)) for event in result.events]
         [(100.0, 140.0)]
@@ -122,7 +122,7 @@ class Stream:
         >>> import eegtorch, numpy as np
         >>> time = np.arange(180 * 128) / 128
         >>> eeg = np.random.default_rng(0).normal(0, 20, (2, len(time)))
-        >>> eeg += 200 * np.sin(2 * np.pi * 3 * time) * (abs(time - 120) < 20)  # from 100 to 140 s
+        >>> eeg += 200 * np.sin(2 * np.pi * 3 * time) * ((100 < time) & (time < 140))
         >>> stream = eegtorch.Stream("scalp-1", sfreq=128, channels=["C3", "C4"])
         >>> for chunk in np.split(eeg, 18, axis=1):  # ten seconds at a time
         ...     start_s, probabilities = stream.push(chunk)

@@ -37,7 +37,8 @@ class Classifier(Logged):
     ``features``, it takes feature vectors (batch, features).
 
     ``Trainer.fit`` first shows it the training data, to which it fits its scaling and its shape.
-    A second fit continues from its weights, unless it is ``bound_to_examples``.
+    A second fit continues from its weights. The models whose state means nothing for other
+    examples (``bound_to_examples``), such as the SVM, start afresh.
 
     Args:
         epochs: The most epochs under ``eegtorch.train``. Your own ``Trainer`` decides for itself.
@@ -48,9 +49,13 @@ class Classifier(Logged):
             their asinh and standardises. With None, they reach the network as they are.
 
     Example:
+        >>> import pytorch_lightning as pl, torch
         >>> from eegtorch.models import MLP
-        >>> from eegtorch.models.base import Classifier
-        >>> isinstance(MLP(), Classifier)
+        >>> x, y = torch.randn(64, 10), torch.arange(64) % 2
+        >>> model, trainer = MLP(hidden=[8]), pl.Trainer(max_epochs=1, barebones=True)
+        >>> trainer.fit(model, torch.utils.data.DataLoader(list(zip(x, y)), batch_size=16))
+        >>> trainer.save_checkpoint("mlp.ckpt")
+        >>> torch.equal(MLP.load_from_checkpoint("mlp.ckpt")(x), model(x))
         True
     """
 
