@@ -8,7 +8,6 @@ from typing import Any
 
 import torch
 from sklearn.utils.validation import check_is_fitted
-from torch import nn
 
 from eegtorch.api.estimators import EEGClassifier
 from eegtorch.core.errors import InputError, listing, warn
@@ -18,7 +17,7 @@ from eegtorch.features.base import Features
 from eegtorch.features.extractor import Extractor
 from eegtorch.features.preprocessing import Preprocessor
 from eegtorch.features.raw import Raw
-from eegtorch.features.scaling import Unscaled
+from eegtorch.features.scaling import Scaler, SignalScaler, Unscaled
 from eegtorch.features.steps import Steps
 from eegtorch.inference import checkpoint
 from eegtorch.inference.pipeline import Member, Pipeline
@@ -67,7 +66,7 @@ def _seizure_last(classes: Sequence[str], count: int) -> list[int]:
 def _parts(model: Classifier, normalise: Any, order: list[int]) -> tuple[Extractor, Member]:
     """Features of eegtorch's kind go where a run has them. Any others become part of a network."""
     features, scaler, network = copy.deepcopy((model.features, model.scaler, model.finish()))
-    scaler = Unscaled() if isinstance(scaler, nn.Identity) else scaler
+    scaler = scaler if isinstance(scaler, Scaler | SignalScaler) else Unscaled()
     order = order if order != sorted(order) else []
     if isinstance(features, Features) and model.flattens:
         extractor = Extractor(features, normalise)

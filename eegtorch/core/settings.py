@@ -143,6 +143,7 @@ class Settings:
     """Base of the dataclasses whose fields are checked."""
 
     def __post_init__(self) -> None:
-        for name, hint in _hints(type(self)).items():
-            value = _check(type(self).__name__, name, getattr(self, name), hint)
+        kind: Any = type(self)
+        for name, hint in _hints(kind).items():
+            value = _check(kind.__name__, name, getattr(self, name), hint)
             object.__setattr__(self, name, value)

@@ -52,7 +52,7 @@ def _kohonen_steps(
             store(distances, p, total + other)
         near = far = 2**63 - 1
         for p in range(count):  # each key is a distance and a number, which spares all branches
-            key = np.int64(bits[p]) << 24 | p
+            key = int(np.int64(bits[p])) << 24 | p
             near, far = min(near, key), min(far, max(near, key))
         first, second = near & 2**24 - 1, far & 2**24 - 1
         first_right, second_right = labels[first] == y[i], labels[second] == y[i]
@@ -147,7 +147,8 @@ class LVQ(Iterative):
         rng = np.random.default_rng(int(torch.randint(2**62, ())))
         order = _shuffled(rng.integers(2**32, size=(self.passes, len(x)), dtype=np.uint32))
         left = 1 - np.array([self.current_epoch, self.current_epoch + 1]) / self.planned_epochs
-        rates = np.linspace(*self.learning_rate * left.clip(min=0), len(order), endpoint=False)
+        start, stop = self.learning_rate * left.clip(min=0)
+        rates = np.linspace(start, stop, len(order), endpoint=False)
         prototypes = self.network.prototypes.detach().cpu().float()
         arrays = (prototypes.flatten(0, 1).numpy(), x.cpu().float().numpy(), y.cpu().numpy())
         kohonen_steps(*arrays, order, rates, prototypes.shape[1], *self.rule)

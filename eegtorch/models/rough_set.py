@@ -93,7 +93,7 @@ def _shorten(rules: np.ndarray, meeting: np.ndarray, classes: np.ndarray) -> np.
                         bits &= bits - 1
                         wider[c] += 1
             if a == attributes:
-                support[r], verdict = wider, wider.argmax()
+                support[r], verdict = wider, int(wider.argmax())
             elif wider[verdict] * support[r].sum() >= support[r, verdict] * wider.sum():
                 support[r], rules[r, a] = wider, ANY
             else:

@@ -84,9 +84,7 @@ class Stored(LightningModule):
         cls.__init__ = remembering  # type: ignore[method-assign, assignment]
 
     @classmethod
-    def load_from_checkpoint(  # type: ignore[override]
-        cls, *args: Any, trust: Sequence[str] = (), **kwargs: Any
-    ) -> Self:
+    def load_from_checkpoint(cls, *args: Any, trust: Sequence[str] = (), **kwargs: Any) -> Self:
         """Lightning's, which needs no argument but the path.
 
         Args:

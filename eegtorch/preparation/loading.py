@@ -127,7 +127,7 @@ class WindowDataModule(LightningDataModule):
         # With a generator of its own, the loader draws none of the model's random numbers.
         common: dict[str, Any] = {"generator": torch.Generator(), "collate_fn": tuple}
         common |= {"num_workers": workers, "persistent_workers": workers > 0}
-        if self.trainer and self.trainer.overfit_batches and part in ("train", "validation"):
+        if getattr(self.trainer, "overfit_batches", 0) and part in ("train", "validation"):
             # Lightning puts a sampler of its own in, so each item is one of these batches.
             size = (part == "train" and self.batch_size) or len(examples) or 1
             batches = list(ShuffledBatchSampler(len(examples), size, self.seed))

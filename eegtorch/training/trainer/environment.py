@@ -60,7 +60,8 @@ def lightning_environment(threads: int, rank: int = 0) -> Iterator[None]:
     method = multiprocessing.get_start_method(allow_none=True)
     foreign = None if method in ("fork", "spawn", "forkserver") else method
     # Lightning takes SLURM's task number for the rank, though such tasks are separate runs.
-    usual, rank_zero_only.rank = rank_zero_only.rank, rank
+    ranked = vars(rank_zero_only)
+    usual, ranked["rank"] = ranked["rank"], rank
     try:
         if foreign:
             multiprocessing.set_start_method("spawn", force=True)
@@ -68,7 +69,7 @@ def lightning_environment(threads: int, rank: int = 0) -> Iterator[None]:
             _settle(threads)
             yield
     finally:
-        rank_zero_only.rank = usual
+        ranked["rank"] = usual
         if foreign:
             multiprocessing.set_start_method(foreign, force=True)
         torch.set_num_threads(before)

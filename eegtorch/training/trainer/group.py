@@ -137,7 +137,7 @@ class Group(LightningModule):
                 arguments, state = progress.best_network
                 fit.model.network = fit.model.network.reshaped(arguments)
                 fit.model.network.load_state_dict(state)
-            fit.model.trainer = None  # type: ignore[assignment]
+            fit.model.trainer = None
 
     def get_extra_state(self) -> list[Any]:
         return [(vars(progress), fit.failure) for fit, progress in self.progress.items()]

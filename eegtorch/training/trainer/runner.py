@@ -226,8 +226,9 @@ class Runner:
         data: Any = None,
     ) -> None:
         compute, chosen = self.compute, self.compute.chosen
-        where = {"devices": chosen.indices or compute.local_devices, "num_nodes": compute.num_nodes}
-        trainer: Any = _trainer(compute.nodes, accelerator=chosen.kind, **where, **arguments)
+        where = {"accelerator": chosen.kind, "devices": chosen.indices or compute.local_devices}
+        arguments = arguments | where | {"num_nodes": compute.num_nodes}
+        trainer: Any = _trainer(nodes=compute.nodes, **arguments)
         if checkpoint:
             ours = [*ours, callbacks.Resuming(checkpoint, self.compute.checkpoint_seconds)]
         trainer.callbacks += ours  # last, so that a checkpoint for resuming has the others' state

@@ -165,7 +165,7 @@ class Stack:
         real = np.arange(losses.shape[1]) < np.array(batches.sizes)[:, None]
         sums = (values * real).sum(2, np.float64)
         loss, hits, count = (np.bincount(batches.fits, v) for v in (*sums, batches.sizes))
-        for i in np.flatnonzero(count):
+        for i in np.flatnonzero(count).tolist():
             self.fits[i].model.update_metrics(stage, loss[i] / count[i], hits[i], count[i])
 
     def _batches(self, active: list[int], epoch: int) -> tuple[_Batches, list[int]]:
