@@ -244,6 +244,11 @@ def test_a_word_that_does_not_fit_is_refused(columns, cause):
     assert re.search(cause, events("start,end / 40,70", columns=columns)[1])
 
 
+def test_minutes_and_seconds_in_two_columns_are_not_taken_for_rivals():
+    found, said = events("start_min,start_sec,end_min,end_sec / 0,40,1,10")
+    assert (found, "parts of one time" in said) == (None, True)
+
+
 def test_times_with_zones_on_both_sides_are_exact():
     frame = Frame(64, START.replace(tzinfo=timezone(timedelta(hours=-5))), 120)
     assert events("onset,duration / 2024-03-05T15:00:40Z,30", frame) == (SEIZURE, "")

@@ -69,6 +69,17 @@ def _repeats(column: Column, other: Column) -> bool:
     return all(b is None or (a is not None and abs(a - b) <= slack) for a, b in pairs)
 
 
+def _is_part(column: Column, other: Column) -> bool:
+    """Whether it may hold what is left over from the other's whole minutes or hours."""
+    small, large = column.time.unit, other.time.unit
+    if not (small and large and large / small in (60, 3600)):
+        return False
+    rests, wholes = ([values.number(value) for value in c.values] for c in (column, other))
+    return all(n is not None and n < 60 for n in rests) and all(
+        n is not None and n % 1 == 0 for n in wholes
+    )
+
+
 def _best(table: Table, role: str, columns: list[Column], beside: dict[str, Column]) -> Column:
     """``beside`` are the other columns of the span, for the question."""
     first, *others = sorted(
@@ -76,6 +87,11 @@ def _best(table: Table, role: str, columns: list[Column], beside: dict[str, Colu
     )
     for other in others:
         if _rank(other) == _rank(first) and not _repeats(first, other):
+            if _is_part(first, other):
+                raise InputError(
+                    f"{table.source}: the columns {other} and {first} seem to be parts of one "
+                    "time. Add them up into one column of seconds."
+                )
             doubt = f"either of the columns {first} and {other} could be the {role}. Say which"
             raise table.ask(doubt, **beside | {role: first})
     return first
