@@ -60,6 +60,7 @@ def _from_root(name: str) -> str:
 
 
 def _fill(app: Any, page: str, source: list[str]) -> None:
+    source[0] = source[0].replace("](../CONTRIBUTING.md", "](contributing.md")
     if page == "index":
         source[0] = f"{(readme := _from_root('README.md'))}\n{_menu(readme)}"
     elif page == "contributing":
