@@ -1,15 +1,14 @@
-"""The figures of the model card: python benchmarks/scalp.py [FOLDER]
+"""The figures of the model card: python benchmarks/scalp.py [FOLDER [RECIPE ...]]
 
-It needs EEGTORCH_DATA, and about ten minutes on one core. Runs that FOLDER holds are reused.
+It needs EEGTORCH_DATA, and about half an hour on one core. Runs that FOLDER holds are reused.
 """
 
 import csv
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -19,19 +18,19 @@ import eegtorch
 from eegtorch.core.storage import write_table
 from eegtorch.evaluation.alarms import count
 from eegtorch.evaluation.tables import aligned
+from eegtorch.inference.checkpoint import SHIPPED
 from eegtorch.inference.pipeline import Pipeline
 from eegtorch.io.annotations.reading import read_annotations
+from eegtorch.io.channels.montage import bipolar_channels, derive
 from eegtorch.io.events import Event
+from eegtorch.io.recording import from_array
 
-CLINICAL, FOLDS = ("siena", "chbmit", "awake"), 5
-RECIPES = {
-    "scalp": ["experiment=scalp"],
-    "detector": ["experiment=detector"],
-    "detector_same_rule": [
-        "experiment=detector",
-        "ensemble=folds",
-        "events.false_alarms_per_day=12",
-    ],
+CLINICAL, CHECKS, FOLDS = ("siena", "chbmit", "awake"), ("children", "headset"), 5
+OPEN = (*CLINICAL, "arithmetic", "asleep")
+RECIPES = {  # with the sets that each trains on; all are tested on OPEN
+    "scalp-2": (["experiment=scalp-2"], OPEN),
+    "scalp-1": (["experiment=scalp"], CLINICAL),
+    "detector": (["experiment=detector"], CLINICAL),
 }
 
 
@@ -82,12 +81,19 @@ def to_the_start(clip: Clip, keep: bool) -> Clip:
 
 
 def one_channel(clip: Clip) -> Clip:
-    row = clip.channels.index("C4" if "C4" in clip.channels else "C4-P4")
+    row = next((i for i, name in enumerate(clip.channels) if name.startswith("C4")), 0)
     return replace(clip, x=clip.x[[row]], channels=[clip.channels[row]])
 
 
+def bipolar(clip: Clip) -> Clip:
+    if len(clip.channels) == 1:
+        return clip
+    recording = from_array(clip.subject, clip.x, clip.sfreq, clip.channels)
+    pairs = derive(recording, bipolar_channels(recording))
+    return replace(clip, x=pairs.read(0, recording.samples), channels=pairs.names)
+
+
 CHANGES: dict[str, Callable[[Clip], Clip]] = {
-    "as recorded": lambda c: c,
     "seizure moved to the start": lambda c: to_the_start(c, keep=True),
     "all before the seizure cut off": lambda c: to_the_start(c, keep=False),
     "gain doubled": lambda c: replace(c, x=c.x * 2),
@@ -96,6 +102,7 @@ CHANGES: dict[str, Callable[[Clip], Clip]] = {
     "100 µV at 60 Hz": lambda c: replace(c, x=c.x + 100 * np.sin(2 * np.pi * 60 * c.t)),
     "one channel dead": lambda c: with_channel(c, np.zeros_like),
     "one channel comes loose": loosened,
+    "bipolar montage": bipolar,
     "C4 or C4-P4 alone": one_channel,
 }
 
@@ -122,58 +129,84 @@ def in_full(total: np.ndarray) -> str:
     return f"{found} of {seizures}: {found / seizures:.0%} ({low:.0%}–{high:.0%}); {text}"
 
 
-def main(folder: Path) -> None:
-    everyone, headset = [c for source in CLINICAL for c in clips(source)], list(clips("headset"))
-    subjects = sorted({(clip.source, clip.subject) for clip in everyone})
-    fold = {subject: i % FOLDS for i, (_, subject) in enumerate(subjects)}
+def absences() -> Clip:
+    """A real absence of 6.7 s, and later 4.3 s of it, within that person's background, repeated."""
+    folder = Path(os.environ["EEGTORCH_DATA"], "absence")
+    paths = folder / "EEG_absence.txt", folder / "EEG_background.txt"
+    files = [eegtorch.read(path, sfreq=256).eeg() for path in paths]
+    ictal, calm = (x - x.mean(1, keepdims=True) for x in (f.read(0, f.samples) for f in files))
+    calm = np.hstack([calm, calm[:, ::-1]])
+    parts = [np.tile(calm, 4), ictal, calm, ictal[:, :1100], np.tile(calm, 2)]
+    ends = np.cumsum([part.shape[1] for part in parts]) / 256
+    seizures = [Event(ends[i], ends[i + 1] - ends[i]) for i in (0, 2)]
+    return Clip("absence", "", paths, np.hstack(parts), 256, files[0].channels, seizures)
 
-    @cache
-    def run(recipe: str, without: str = "") -> Path:
+
+def continuous() -> Iterator[Clip]:
+    """Two whole recordings of Siena's PN00, on F8 alone, with the slowing after each seizure."""
+    for path in sorted(Path(os.environ["EEGTORCH_DATA"], "siena").glob("*_F8.csv")):
+        (table,) = path.parent.glob(path.name.replace("F8.csv", "*events.tsv"))
+        x, seizures = eegtorch.read(path, sfreq=64).data, read_annotations(table).events
+        yield Clip("siena", "PN00", (path, table), x, 64, ["F8"], seizures)
+
+
+def card(name: str, folder: Path) -> Iterator[list[str]]:
+    """The rows for one recipe."""
+    recipe, sources = RECIPES[name]
+    everyone = [clip for source in OPEN for clip in clips(source)]
+    subjects = sorted({(c.source not in CLINICAL, c.source, c.subject) for c in everyone})
+    fold = {subject: i % FOLDS for i, (*_, subject) in enumerate(subjects)}
+    checks = {source: list(clips(source)) for source in CHECKS}
+
+    def run(without: str = "") -> Path:
         """Cross-validation on everyone, or one model that lacks a source."""
-        manifest, place = (
-            folder / f"without_{without or 'none'}.csv",
-            folder / recipe / (without or "folds"),
-        )
-        rows = [[*c.paths, c.subject, fold[c.subject]] for c in everyone if c.source != without]
-        write_table(manifest, ["path", "events", "subject", "fold"], rows)
-        data = ["data=manifest", f"data.path={manifest}", "split=none" if without else "split=cv10"]
-        eegtorch.train(*RECIPES[recipe], *data, "split.validation=0", f"hydra.run.dir={place}")
+        place = folder / name / (without or "folds")
+        used = [c for c in everyone if c.source in sources and c.source != without]
+        rows = [[*clip.paths, clip.subject, fold[clip.subject]] for clip in used]
+        write_table(table := place.with_suffix(".csv"), ["path", "events", "subject", "fold"], rows)
+        data = ["data=manifest", f"data.path={table}", "split=none" if without else "split=cv10"]
+        quiet = ["figures=false", "logger=none", f"hydra.run.dir={place}"]
+        eegtorch.train(*recipe, *data, "split.validation=0", *quiet)
         return place
 
-    @cache
-    def model(recipe: str, number: int) -> Pipeline:
-        return eegtorch.load(run(recipe) / f"fold_{number}")
+    def held_out(some: Iterable[Clip], **rules: float) -> np.ndarray:
+        return np.sum([counts(models[fold[c.subject]], c, **rules) for c in some], axis=0)
 
-    def held_out(recipe: str, some: Sequence[Clip], **rules: float) -> np.ndarray:
-        return np.sum([counts(model(recipe, fold[c.subject]), c, **rules) for c in some], axis=0)
+    def total(model: Pipeline, some: Iterable[Clip]) -> np.ndarray:
+        return np.sum([counts(model, clip) for clip in some], axis=0)
 
     def of(source: str) -> list[Clip]:
         return [clip for clip in everyone if clip.source == source]
 
-    for recipe in RECIPES:
-        rows = [[recipe, ""], ["subjects left out", in_full(held_out(recipe, everyone))]]
-        rows += [[f"  {source}", in_full(held_out(recipe, of(source)))] for source in CLINICAL]
-        for number in range(FOLDS):
-            total = sum(counts(model(recipe, number), clip) for clip in headset)
-            threshold = model(recipe, number).detection.threshold
-            rows.append([f"headset, fold {number} (threshold {threshold:.2f})", in_full(total)])
-        for source in CLINICAL[:2]:
-            total = sum(counts(eegtorch.load(run(recipe, source)), clip) for clip in of(source))
-            rows.append([f"{source}, trained without it", in_full(total)])
-        print(aligned(rows, left=2), end="\n\n", flush=True)
+    place = run()
+    models = [eegtorch.load(place / f"fold_{number}") for number in range(FOLDS)]
+    yield ["subjects left out", in_full(plain := held_out(everyone))]
+    yield from ([f"  {source}", in_full(held_out(of(source)))] for source in OPEN)
+    both = [clip for some in checks.values() for clip in some]
+    for number, model in enumerate(models):
+        title = f"children and headset, fold {number} (threshold {model.detection.threshold:.2f})"
+        yield [title, in_full(total(model, both))]
+    yield ["PN00's whole recordings", brief(held_out(continuous()))]
+    for title, change in CHANGES.items():
+        changed = held_out(map(change, everyone))
+        yield [title, f"{brief(changed)}; {plain[0] - changed[0]:.0f} lost"]
+    for threshold in (0.5, 0.7, 0.9):
+        yield [f"threshold {threshold}", brief(held_out(everyone, threshold=threshold))]
+    for source in CLINICAL[:2]:
+        model = eegtorch.load(run(source))
+        yield [f"{source}, trained without it", in_full(total(model, of(source)))]
+    if name in SHIPPED:
+        model = eegtorch.load(name)
+        for source, some in (checks | {"absences": [absences()]}).items():
+            yield [f"the shipped model on {source}", in_full(total(model, some))]
 
-    rows = [["subjects left out", "scalp", "detector"]]
-    for name, change in CHANGES.items():
-        changed = list(map(change, everyone))
-        rows.append([name, *(brief(held_out(recipe, changed)) for recipe in rows[0][1:])])
-    for threshold in (0.5, 0.6, 0.7, 0.8, 0.9):
-        totals = (held_out(recipe, everyone, threshold=threshold) for recipe in rows[0][1:])
-        rows.append([f"threshold {threshold}", *map(brief, totals)])
-    print(aligned(rows))
-    shipped = eegtorch.load("scalp")
-    print("\nThe shipped model on headset:", in_full(sum(counts(shipped, c) for c in headset)))
+
+def main(folder: Path, recipes: Sequence[str]) -> None:
+    for name in recipes:
+        print(aligned([[name, ""], *card(name, folder)], left=2), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":
     with warnings.catch_warnings(action="ignore", category=eegtorch.InputWarning):
-        main(Path(sys.argv[1] if sys.argv[1:] else "lightning_logs/scalp_card").resolve())
+        root = Path(sys.argv[1] if sys.argv[1:] else "lightning_logs/scalp_card")
+        main(root.resolve(), sys.argv[2:] or list(RECIPES))

@@ -49,6 +49,7 @@ augment:
   noise: 0.0 # white noise, as a share of the window's standard deviation
   flip: false # invert the polarity of half of the copies
   replay: null # seconds of each recording again, with synthetic artefacts and sleep
+  splice: false # also cut and join those replays, as in experiment=scalp-2
 
 events: # from window probabilities to seizures; times in seconds
   threshold: 0.5 # the smoothed probability above which a window is a seizure

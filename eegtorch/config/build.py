@@ -97,7 +97,8 @@ def make_extractor(config: dict[str, Any], takes_signals: bool = False) -> Extra
                 "focus takes memory, salience and weights, as in experiment=scalp, and does the "
                 "work of pool and preprocess.normalise. Leave those out, or add focus=null."
             )
-        return _call(Focus, {"features": features, **config["focus"]})
+        focus = {"features": features, **config["focus"]}
+        return _call(find(focus.pop("_target_")) if "_target_" in focus else Focus, focus)
     apart = takes_signals and isinstance(features, Raw)
     return Extractor(features, config["preprocess"]["normalise"], config["pool"] or (), apart)
 

@@ -34,8 +34,15 @@ def damp_common(x: Tensor, alive: Tensor) -> Tensor:
     return x - (weights / 2)[:, None] @ x
 
 
+def not_flat(x: Tensor) -> Tensor:
+    """For windows (..., time): whether each of its quarters varies."""
+    quarter = max(x.shape[-1] // 4, 2)
+    quarters = x[..., : x.shape[-1] // quarter * quarter].unflatten(-1, (-1, quarter))
+    return spans(quarters).amin(-1) != 0
+
+
 class History(NamedTuple):
-    past: Tensor  # (batch, memory, channels, features and a count), 0 where a channel was flat
+    past: tuple[Tensor, ...]  # each (batch, latest steps, channels, ...), and 0 before the first
     shares: Tensor  # (batch, steps, channels): each channel's weight in the latest steps' focus
     quality: Tensor  # the same shape: from 0 for a channel that was set aside, to 1
 
@@ -60,7 +67,7 @@ class Focus(Extractor):
     ) -> None:
         super().__init__(features, pool=["mean"])
         self.memory = memory
-        self.columns = [*features.feature_names, *(f"{n}_change" for n in features.feature_names)]
+        self.columns = self._columns()
         if self.learnable:
             raise InputError("focus needs fixed features. Set features.learnable=false.")
         if len(salience) != len(weights):
@@ -69,39 +76,44 @@ class Focus(Extractor):
             raise unknown("feature", name, self.columns)
         self.terms = [(self.columns.index(n), w) for n, w in zip(salience, weights, strict=True)]
 
+    def _columns(self) -> list[str]:
+        names = self.features.feature_names
+        return [*names, *(f"{name}_change" for name in names)]
+
     def names(self, channels: Sequence[str], window: int = 0) -> list[str]:
         return [f"{pool}:{name}" for pool in ("mean", "focus") for name in self.columns]
 
-    def measure(self, x: Tensor) -> tuple[Tensor, Tensor]:
+    def measure(self, x: Tensor) -> tuple[Tensor, ...]:
         """The features (batch, channels, features), and which channels are not flat."""
-        quarter = max(x.shape[-1] // 4, 2)
-        alive = (
-            spans(x[..., : x.shape[-1] // quarter * quarter].unflatten(-1, (-1, quarter))).amin(-1)
-            != 0
-        )
+        alive = not_flat(x)
         with full_precision(x.device):
             return self.features(damp_common(x, alive)), alive
 
-    def advance(self, x: Tensor, state: History | None = None) -> tuple[Tensor, History]:
+    def _measured(self, x: Tensor) -> list[Tensor]:
+        """``measure`` for (batch, steps, channels, time)."""
         parts = [windows := x.flatten(0, 1)]
         if is_plain_cpu(x):
             parts = list(windows.split(max(1, _CHUNK_SAMPLES // x.shape[2] // x.shape[3])))
-        features, alive = (
-            torch.cat(found).unflatten(0, x.shape[:2])
-            for found in zip(*map(self.measure, parts), strict=True)
-        )
+        found = zip(*map(self.measure, parts), strict=True)
+        return [torch.cat(each).unflatten(0, x.shape[:2]) for each in found]
+
+    def _salience(self, each: Tensor) -> Tensor:
+        return sum((weight * each[..., i] for i, weight in self.terms), 0 * each[..., 0])
+
+    def advance(self, x: Tensor, state: History | None = None) -> tuple[Tensor, History]:
+        features, alive = self._measured(x)
         new = widened(pad(features, (0, 1), value=1.0) * alive[..., None])
-        past = state.past if state else new.new_zeros(new.shape[0], self.memory, *new.shape[2:])
+        past = state.past[0] if state else new.new_zeros(new.shape[0], self.memory, *new.shape[2:])
         running = (rows := torch.cat([past, new], dim=1)).cumsum(1)
         sums = narrowed(running[:, self.memory :] - running[:, : -self.memory], features)
         each = torch.cat([features, features - sums[..., :-1] / sums[..., -1:].clamp(min=1)], -1)
-        salience = sum((weight * each[..., i] for i, weight in self.terms), 0 * each[..., 0])
+        salience = self._salience(each)
         logits, alive = torch.stack([torch.zeros_like(salience), salience], -2), alive[..., None, :]
         shares = logits.masked_fill(~alive, -1e30).softmax(-1) * alive
         with full_precision(x.device):
             pooled = (shares @ each).flatten(2)
         return pooled, History(
-            rows[:, -self.memory :].clone(), shares[:, :, 1], alive[:, :, 0].float()
+            (rows[:, -self.memory :].clone(),), shares[:, :, 1], alive[:, :, 0].float()
         )
 
     def forward(self, x: Tensor) -> Tensor:

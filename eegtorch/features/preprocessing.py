@@ -111,7 +111,7 @@ class Preprocessor(Component):
         """With its end samples repeated for the filters' ``margin``, and for ``more`` after it."""
         return pad(x, (self.margin, self.margin + more), "replicate") if self.margin + more else x
 
-    def _filtered(self, x: Tensor) -> Tensor:
+    def filtered(self, x: Tensor) -> Tensor:
         """(..., time), less the ``margin`` at each end."""
         rows, length = x.reshape(-1, 1, x.shape[-1]), x.shape[-1]
         if torch.compiler.is_compiling():  # an FFT would fix the graph's length
@@ -138,7 +138,7 @@ class Preprocessor(Component):
         windows = _windows(x[..., self.margin : x.shape[-1] - self.margin], starts, self.window)
         sizes = spans(windows)
         if self.margin:  # a flat channel stays flat, or features would describe its rounding errors
-            filtered = _windows(self._filtered(x), starts, self.window)
+            filtered = _windows(self.filtered(x), starts, self.window)
             windows = torch.where(sizes[..., None] == 0, self._offset_gain * windows, filtered)
         return Cut(windows, sizes.mean(-1))
 

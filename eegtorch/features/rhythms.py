@@ -94,12 +94,18 @@ class RhythmFeatures(Features):
         self.sums = Constant(np.column_stack([bands, parts]))
         self.repeats = Constant(np.column_stack([view[:, None] * cosines for view in views]))
         self.squares = Constant(np.column_stack([parts**2, (views**2 * np.log(_HERTZ + 0.1)).T]))
+        self.flattening = Constant(views[1] / np.sqrt(_HERTZ + 0.25))
 
     def _power(self, x: Tensor) -> Tensor:
         spectrum = torch.fft.rfft(x * (_taper(x) / x.shape[-1]), _FRAME)
         spectrum = torch.view_as_real(spectrum)[..., : len(_HERTZ), :]
         squares = spectrum * spectrum
         return squares[..., 0] + squares[..., 1] + _FLOOR**2
+
+    def shares(self, x: Tensor) -> Tensor:
+        """(..., time) -> (..., 100): a spectrum in which ordinary EEG is flat, with a sum of 1."""
+        power = self._power(safe.zscore(x[..., :_FRAME])) * self.flattening(x)
+        return power / power.sum(-1, keepdim=True)
 
     def _spectral(self, x: Tensor) -> list[Tensor]:
         power = self._power(x)

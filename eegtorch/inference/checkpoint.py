@@ -26,7 +26,9 @@ from eegtorch.inference.pipeline import Pipeline
 
 FORMAT_VERSION = 1
 # A version's file never changes, so that results can be repeated. 'scalp' names the last.
-SHIPPED = {name: Path(__file__).parent / "shipped" / f"{name}.ckpt" for name in ("scalp-1",)}
+SHIPPED = {
+    name: Path(__file__).parent / "shipped" / f"{name}.ckpt" for name in ("scalp-1", "scalp-2")
+}
 _MAX_BYTES = 4 * 2**30
 
 

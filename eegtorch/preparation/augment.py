@@ -18,6 +18,9 @@ class Augmentation(Settings):
         flip: Invert the polarity of half of the copies.
         replay: Go through each recording again for this many seconds in all, at other speeds, in
             other montages, and with synthetic artefacts and sleep.
+        splice: Also cut and join the replays, filter them anew, and add decoys and synthetic
+            seizures to their background. A long recording then gets more replays, and one with
+            seizures six times as many.
     """
 
     copies: Natural = 0
@@ -26,6 +29,7 @@ class Augmentation(Settings):
     noise: NonNegative = 0.0
     flip: bool = False
     replay: NonNegative | None = None
+    splice: bool = False
 
     def starts(
         self, rng: np.random.Generator, grid: np.ndarray, stride: int, last: int

@@ -69,6 +69,14 @@ class FeatureTable:
         return any(facts.simulated for facts in self.recordings)
 
     @property
+    def planted(self) -> np.ndarray:
+        """Which rows are seizures only through a synthetic one, in a recording that has none."""
+        windows, last = self.windows, len(self.corpus.classes) - 1
+        pairs = zip(self.corpus.entries, self.events, strict=True)
+        none = [not events and entry.label != self.corpus.classes[last] for entry, events in pairs]
+        return (windows.label == last) & np.array(none)[windows.recording]
+
+    @property
     def timeline(self) -> Timeline:
         preprocessor, recordings = self.preprocessor, self.recordings
         window = preprocessor.window / min(facts.sfreq for facts in recordings)
@@ -132,6 +140,8 @@ def _labelled(
             own = slice(ends[index] - counts[index], ends[index])
             times = places["start_s"][own], places["seconds"][own]
             label[own], borderline[own] = entries.spec.windowing.label(*times, seizures)
+    label[places["planted"] >= 0.5] = len(corpus.classes) - 1
+    borderline |= (places["planted"] > 0) & (places["planted"] < 0.5)
     borderline |= (places["drowned"] > 0) & (label > 0)
     names = ("position", "copy", "start", "start_s", "amplitude")
     columns = {name: places[name].copy() for name in names}

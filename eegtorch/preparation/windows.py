@@ -16,6 +16,7 @@ from eegtorch.io.events import Event
 from eegtorch.preparation.augment import Augmentation
 from eegtorch.preparation.preprocessing import Preprocessing
 from eegtorch.preparation.replay import Replay, disturb, remontage, replays
+from eegtorch.preparation.splicing import excerpts, splice
 
 PLACE = np.dtype(
     [
@@ -26,6 +27,7 @@ PLACE = np.dtype(
         ("seconds", "<f8"),  # of the recording in one window
         ("amplitude", "<f4"),
         ("drowned", "<i4"),  # in artefacts, so that only background is learnt from it
+        ("planted", "<f4"),  # the share of it in a synthetic seizure
     ]
 )
 """What is stored of a window beside its values. The other fields are those of ``Windows``."""
@@ -101,9 +103,44 @@ class WindowReader:
         """Each further pass through the recording."""
         if self.augmentation.replay and len(self.grid):
             rng, duration = np.random.default_rng([self.seed, 1]), self.derivation.source.duration
-            excerpts = list(replays(rng, self.augmentation.replay, duration, events))
-            for copy, replay in enumerate(excerpts, self.augmentation.copies + 1):
-                yield self._replay(rng, copy, replay)
+            choose = excerpts if (spliced := self.augmentation.splice) else replays
+            chosen = list(choose(rng, self.augmentation.replay, duration, events))
+            for copy, replay in enumerate(chosen, self.augmentation.copies + 1):
+                what = (rng, copy, replay)
+                yield self._spliced(*what, events) if spliced else self._replay(*what)
+
+    def _spliced(
+        self, rng: Generator, copy: int, replay: Replay, events: Sequence[Event]
+    ) -> Iterator[Piece]:
+        """Its windows count as copies of the excerpt's last, since any may draw on all of it.
+
+        Each is timed, and so labelled, by its centre. An excerpt ends at its first gap.
+        """
+        preprocessor, stride, window = self.preprocessor, self.stride, self.preprocessor.window
+        sfreq, margin = self.derivation.source.sfreq * replay.speed, preprocessor.margin
+        rate = resampler(sfreq, preprocessor.sfreq).sfreq / replay.speed
+        first, stop = int(replay.start * rate), int(replay.stop * rate)
+        if stop - first < window:
+            return
+        signal, in_gap = preprocessor.resampled(self.derivation.read, sfreq, first, stop)
+        if (length := int(np.append(in_gap, True).argmax())) < window:
+            return
+        x = (preprocessor.filtered(signal) if margin else signal)[:, :length].numpy()
+        times, ictal = (first + np.arange(length)) / rate, np.zeros(length, bool)
+        for event in events:
+            ictal |= (event.onset <= times) & (times < event.end)
+        how = (preprocessor.sfreq, window, stride, preprocessor.own_channels)
+        scene, drowned, planted = splice(rng, x, ictal, *how)
+        centres = scene.origin[np.arange(len(drowned)) * stride + window // 2]
+        starts = np.clip(centres - window // 2, 0, length - window)
+        sizes = spans(signal[:, margin:].unfold(1, window, 1)[:, starts]).mean(0).numpy()
+        position = min(
+            max(round((times[-1] * self.step.sfreq - window) / stride), 0), len(self.grid) - 1
+        )
+        timing = self.grid[position], times[starts], window / rate
+        places = _places(np.full(len(starts), position), copy, *timing, sizes, drowned, planted)
+        windows = torch.from_numpy(scene.x).unfold(1, window, stride).transpose(0, 1)
+        yield Piece(places, windows.contiguous().numpy())
 
     def _replay(self, rng: Generator, copy: int, replay: Replay) -> Iterator[Piece]:
         """Its windows count as copies of the recording's nearest ones."""

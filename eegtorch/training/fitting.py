@@ -176,7 +176,8 @@ class FoldFitter:
         windows, rows = self.table.windows, self.fold.train
         rng = np.random.default_rng([self.recipe.seed, self.number, 4])
         groups = self._groups()[windows.recording[rows]]
-        return self.recipe.ensemble.held_out(rng, groups, windows.label[rows])
+        labels = windows.label[rows] * ~self.table.planted[rows]
+        return self.recipe.ensemble.held_out(rng, groups, labels)
 
     def _pool(self, sample: np.ndarray, held: np.ndarray | None) -> np.ndarray | None:
         """What a member's later epochs draw from. One with a sample of its own keeps to that."""

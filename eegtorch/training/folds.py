@@ -38,7 +38,7 @@ def make_folds(
 
 
 def _require_classes(table: FeatureTable, rows: np.ndarray, what: str, every: bool) -> None:
-    present = set(np.unique(table.windows.label[rows]))
+    present = set(np.unique(table.windows.label[rows[~table.planted[rows]]]))
     absent = [name for i, name in enumerate(table.corpus.classes) if i not in present]
     if absent and (every or not present):
         raise InputError(

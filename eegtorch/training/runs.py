@@ -50,6 +50,7 @@ _ADDED = {
     "init": None,
     "focus": None,
     "augment.replay": None,
+    "augment.splice": False,
     "events.false_alarms_per_day": None,
     "data.seizure_words": None,
     "data.times": None,

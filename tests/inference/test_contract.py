@@ -165,6 +165,7 @@ def test_a_trained_model(train, manifest, monkeypatch, name):
 
 def test_the_shipped_model(monkeypatch):
     model, x = eegtorch.load("scalp"), eeg(0)
+    x[2, 3 * SFREQ : 20 * SFREQ] += 300 * noise(17 * SFREQ)  # a loose electrode
     expected = model.scan(torch.tensor(x)[None])[0].numpy()
     monkeypatch.setattr(pipeline, "PIECE_SAMPLES", 2**12)
     assert_one_model(model, x, expected, "scalp.onnx")

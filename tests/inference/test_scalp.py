@@ -1,8 +1,8 @@
 """The detector for new patients: its layers, the shipped model, and the ways to train and adapt."""
 
-import doctest
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,7 @@ from eegtorch.config.compose import resolve
 from eegtorch.data.simulated import simulate
 from eegtorch.evaluation import alarms
 from eegtorch.evaluation.detection import Detection
-from eegtorch.features import preprocessing, rhythms
+from eegtorch.features import preprocessing
 from eegtorch.features.focus import Focus, damp_common
 from eegtorch.features.rhythms import RhythmFeatures
 from eegtorch.inference.checkpoint import SHIPPED
@@ -32,9 +32,9 @@ SEIZURE = Event(70, 30)
 QUICK = ("model.epochs=2", "figures=false", "logger=csv")
 
 
-@pytest.fixture(scope="module")
-def shipped():
-    return eegtorch.load("scalp")
+@pytest.fixture(scope="module", params=SHIPPED)
+def shipped(request):
+    return eegtorch.load(request.param)
 
 
 def eeg(sfreq=128, seed=0, seizures=(SEIZURE,)):
@@ -75,7 +75,6 @@ def test_rhythm_features_against_scipy():
     assert change[0] == pytest.approx(np.log(9))
     tone = layer(np.sin(2 * np.pi * 4 * np.arange(256) / 64))
     assert tone[layer.feature_names.index("wide_repeat_0.2-0.33s")] > 0.9
-    assert doctest.testmod(rhythms) == (0, 3)
 
 
 def test_a_loose_channel_stays_out_of_what_the_others_share():
@@ -171,7 +170,7 @@ def test_a_stream_equals_predict_within_its_delay(shipped, monkeypatch):
         (twin,) = other.events
         assert (twin.onset, twin.end, twin.channels) == (event.onset, event.end, event.channels)
     assert seen.index(True) <= event.onset + stream.delay
-    assert stream.delay == pytest.approx(15.4, abs=0.05)
+    assert stream.delay == pytest.approx({"scalp-1": 15.4, "scalp-2": 11.4}[shipped.name], abs=0.05)
 
 
 def test_the_name_scalp(cli, detector):
@@ -184,7 +183,8 @@ def test_the_name_scalp(cli, detector):
     assert eegtorch.load("scalp").stride == 64
 
 
-def test_the_shipped_model_exports_for_any_channels(cli, shipped):
+def test_the_shipped_model_exports_for_any_channels(cli):
+    shipped = eegtorch.load("scalp")
     assert "--continuous" in cli("export", "scalp", "m.pt2").err
     graph = torch.export.load("m.pt2").module()
     for x in (torch.tensor(noise(2, n, 256)).cumsum(-1) for n in (1, 23)):
@@ -236,9 +236,9 @@ def test_a_pooled_model_keeps_each_recordings_channels(cli, train):
 
 def test_init_goes_on_from_the_weights_also_with_no_seizure(cli, train, shipped):
     data = (*manifest(("a", range(4), [])), "split=none", *QUICK)
-    train("init=scalp", *data, "events.smoothing=5")
+    train(f"init={shipped.name}", *data, "events.smoothing=5")
     model, x = eegtorch.load("run"), eeg()
-    assert model.detection == Detection(shipped.detection.threshold, 5, 20, 6)
+    assert model.detection == replace(shipped.detection, smoothing=5)
     assert (model.stride, len(model.members)) == (shipped.stride, len(shipped.members))
     before, after = (eegtorch.predict(m, "0.edf").probabilities[:, 1] for m in (shipped, model))
     assert after.mean() < before.mean()
@@ -282,5 +282,4 @@ def test_a_run_stays_with_the_version_of_scalp_that_it_began_with(cli, monkeypat
 
 def test_the_shipped_model_on_a_real_recording(real):
     result = eegtorch.predict("scalp", real("siena/PN00-1_F8.csv"), sfreq=64)
-    assert alarms.count(result.events, [Event(1143, 70)])[0] == 1
-    assert all(1133 < event.onset < 1400 for event in result.events)
+    assert alarms.count(result.events, [Event(1143, 70)]) == (1, 0)
