@@ -1,5 +1,5 @@
 # @package _global_
-# For the scalp EEG of people that it was not trained on, in any montage. docs/scalp.md has more.
+# The recipe of the model scalp-1, for any montage. experiment=scalp-2 is that of the newer model.
 defaults:
   - override /features: rhythms
   - override /scaling: standard

@@ -50,6 +50,8 @@ def test_a_folder_is_listed_sorted_and_linked(cli, page):
     assert not page.locator("img, b").count()
     mark = page.locator(".events").evaluate("e => [e.getBBox().x, e.getBBox().width]")
     assert mark == pytest.approx([float(event["onset"]), float(event["duration"])])
+    tops = [page.locator(f"tr:has(.events) .{n}").bounding_box()["y"] for n in ("events", "p")]
+    assert tops[0] < tops[1] - 3
 
     for title, lengths in [
         ("Length", [10, 2, 1]),
@@ -89,6 +91,7 @@ def test_a_timeline_keeps_a_brief_peak_and_shows_gaps():
     assert "H0V20H60V0H61V20H120" in drawing
     assert re.findall(r"M(\d+) 0h1", drawing) == ["10", "11", "12", "13", "14"]
     assert "gaps" not in timeline(np.arange(2, 19, 2.0), np.ones(9), [], 20)
+    assert "gaps" not in timeline(np.arange(2, 19, 2.0), np.ones(9), [], 21.9)
     assert timeline(time[:0], time[:0], [], 0).count("h1") == 120
     assert doctest.testmod(index) == (0, 1)
 

@@ -18,6 +18,7 @@ from eegtorch.io.events import Event, merge
 
 _MARK = '<meta name="generator" content="eegtorch index">'
 _WIDTH, _HEIGHT = 120, 20  # of a timeline, in its own units
+_ABOVE = 5  # how far an event reaches over it, so that a high probability cannot hide one
 
 
 def clock(seconds: float) -> str:
@@ -36,17 +37,21 @@ def timeline(time: np.ndarray, p: np.ndarray, events: Sequence[Event], duration:
     if len(time):  # a part that is narrower than a step takes the nearest value
         centres, step = (np.arange(_WIDTH) + 0.5) / scale, np.diff(time).min(initial=duration)
         nearest = np.searchsorted((time[1:] + time[:-1]) / 2, centres)
-        peaks = np.fmax(peaks, np.where(abs(time[nearest] - centres) <= step, p[nearest], np.nan))
+        reach = step + min(time[0], 2 * step)  # with half a window, for the recording's end
+        peaks = np.fmax(peaks, np.where(abs(time[nearest] - centres) <= reach, p[nearest], np.nan))
     heights = np.rint((1 - np.nan_to_num(peaks)) * _HEIGHT).astype(int)
     changes = np.flatnonzero(np.diff(heights, prepend=-1))
     marks = merge(Event(e.onset * scale, max(e.duration * scale, 1)) for e in events)
     paths = {
         "gaps": "".join(f"M{x} 0h1v{_HEIGHT}h-1z" for x in np.flatnonzero(np.isnan(peaks))),
-        "events": "".join(f"M{e.onset:.1f} 0H{e.end:.1f}v{_HEIGHT}H{e.onset:.1f}z" for e in marks),
+        "events": "".join(
+            f"M{e.onset:.1f} {-_ABOVE}H{e.end:.1f}V{_HEIGHT}H{e.onset:.1f}z" for e in marks
+        ),
         "p": f"M0 {_HEIGHT}{''.join(f'H{x}V{heights[x]}' for x in changes)}H{_WIDTH}V{_HEIGHT}z",
     }
     shapes = "".join(f'<path class="{name}" d="{d}"/>' for name, d in paths.items() if d)
-    return f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" preserveAspectRatio="none">{shapes}</svg>'
+    box = f"0 {-_ABOVE} {_WIDTH} {_HEIGHT + _ABOVE}"
+    return f'<svg viewBox="{box}" preserveAspectRatio="none">{shapes}</svg>'
 
 
 @dataclass(frozen=True)
