@@ -42,6 +42,14 @@ def test_each_setting_is_obeyed_or_named(cli, train):
     assert "Ignored data.window, model.dropout, model.hidden, scaling" in error
 
 
+@pytest.mark.parametrize("model", ["moe", "lvq"])
+def test_a_rule_of_its_own_goes_on_from_the_weights_in_a_group_too(train, model):
+    train(*BRIEF, f"model={model}", folder="first")
+    for folder, more in [("group", ()), ("alone", ["+trainer.log_every_n_steps=1"])]:
+        train(*BRIEF, f"model={model}", "init=first", *more, folder=folder)
+    torch.testing.assert_close(*(eegtorch.load(run).state_dict() for run in ("group", "alone")))
+
+
 def test_a_data_module_takes_any_experiment_and_names_what_it_ignores():
     data = eegtorch.DataModule("simulated", *TINY, "experiment=scalp", "augment.replay=null")
     assert (data.sfreq, data.arrays("train")[0].shape[1:]) == (64, (1, 256))

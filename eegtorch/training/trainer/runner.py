@@ -115,7 +115,8 @@ class Runner:
                 yield fit
                 continue
             torch.default_generator.manual_seed(fit.seed)
-            model.initialize(fit.data.train_dataloader(), lambda batch: batch)
+            afresh = not hasattr(model, "network")  # or else init= has given it one
+            model.initialize(fit.data.train_dataloader(), lambda batch: batch, afresh)
             own += model.working_memory(len(fit.data.parts["train"]))
             if group and (size + own > GROUP_BYTES or len(group) == GROUP_FITS):
                 yield group
