@@ -20,6 +20,10 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning"),
 ]
 ALWAYS = "trainer.checkpoint_seconds=0"
+SWA = (
+    "+callbacks.swa._target_=pytorch_lightning.callbacks.StochasticWeightAveraging "
+    "+callbacks.swa.swa_lrs=0.1 +callbacks.swa.swa_epoch_start=2"
+)
 
 
 def sabotage_write(number, act):
@@ -82,6 +86,7 @@ def curves(folder):
         ("model=logreg model.epochs=4 split=cv10 split.folds=2", "term", 3),
         ("model=glvq features=learnable model.epochs=4", "training", 3),
         ("model=network model.epochs=4 model.batch_size=16", "training", 3),
+        (f"model.epochs=4 model.batch_size=16 {SWA}", "training", 2),
         ("model=mlp model.epochs=4 logger=csv", "training", 3),
         ("model=lvq model.epochs=4", "training", 3),
         ("model.epochs=6 model.anneal=true split=cv10 split.folds=3 refit=true", "training", 9),

@@ -10,7 +10,7 @@ from typing import Any, cast
 
 import torch
 from pytorch_lightning import Callback, LightningModule, Trainer
-from pytorch_lightning.callbacks import Checkpoint, EarlyStopping
+from pytorch_lightning.callbacks import Checkpoint, EarlyStopping, StochasticWeightAveraging
 
 from eegtorch.features.extractor import Extractor
 from eegtorch.models.base import Classifier, Iterative
@@ -126,6 +126,11 @@ class Resuming(Checkpoint):
 
     def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
         self.due = time.monotonic() + self.seconds
+        # SWA takes its state up again at the start of an epoch, which resuming within one skips.
+        self.whole_epochs = getattr(module, "needs_all", True) or any(
+            isinstance(callback, StochasticWeightAveraging)
+            for callback in trainer.callbacks  # type: ignore[attr-defined]
+        )
         if trainer.logger and trainer.is_global_zero:
             batches = int(trainer.num_training_batches)
             replay(trainer.logger, cast(Classifier, module).history, batches)
@@ -154,7 +159,7 @@ class Resuming(Checkpoint):
         ends = trainer.should_stop or trainer.global_step == trainer.max_steps
         if done % every or ends or done == trainer.num_training_batches:
             return
-        if cast(Classifier, module).needs_all or not self._is_due(trainer):
+        if self.whole_epochs or not self._is_due(trainer):
             return
         generators = [generator.get_rng_state() for generator in _generators(module.device)]
         own = generators, cast(Classifier, module).unfinished_scores
