@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+from pytorch_lightning.utilities.model_helpers import is_overridden
 from torch.utils.data import DataLoader
 
 from eegtorch.config.build import make_plan
@@ -17,6 +18,8 @@ from eegtorch.preparation.examples import Batch
 from eegtorch.preparation.loading import WindowDataModule
 from eegtorch.preparation.table import FeatureTable
 from eegtorch.training.runs import key_of
+
+_HOOKS = ("on_before_batch_transfer", "on_after_batch_transfer")
 
 
 class DataModule(WindowDataModule):
@@ -108,6 +111,7 @@ class DataModule(WindowDataModule):
             "classes": self.classes,
             "simulated": table.simulated,
             "trained_on": " ".join(sorted(table.corpus.short_digests[seen])),
+            "hooks": [name for name in _HOOKS if is_overridden(name, self)],
         }
 
     def setup(self, stage: str | None = None) -> None:
@@ -143,4 +147,7 @@ class DataModule(WindowDataModule):
 
     def loader(self, part: str) -> DataLoader[Batch]:
         self.setup()
-        return super().loader(part)
+        loader = super().loader(part)
+        if part == "train":  # for a Trainer that gets the loader alone
+            vars(loader)["window_settings"] = self.window_settings | {"hooks": []}
+        return loader

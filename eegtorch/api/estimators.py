@@ -1,6 +1,7 @@
 """The models and the feature sets as scikit-learn estimators."""
 
 import copy
+import re
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -37,6 +38,7 @@ from eegtorch.training.runs import key_of
 Overrides = Sequence[str] | Mapping[str, Any] | None
 
 _TAIL = 0.05  # the share of an example that may lie past its last window, with nothing said
+_OF_RUNS = re.compile(r"data(\.path)?|split\.(folds?|test)|logger|events\.false_alarms_per_day")
 
 
 def _corpus(x: Signals, sfreq: float, classes: list[str], labels: Any, groups: Any) -> Corpus:
@@ -140,6 +142,8 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
                 )
         chosen = [f"{group}={name}" for group, name in names.items() if name is not None]
         overrides = [*chosen, *as_overrides(self.overrides)]
+        if idle := [word for word in overrides if _OF_RUNS.fullmatch(key_of(word))]:
+            warn(f"Ignored {listing(idle)}: the classifier fits X alone, and writes no files.")
         plan = make_plan(resolve(overrides), overrides)
         if sfreq is None and (plan.recipe.start or _in_hertz_or_seconds(plan.window_spec)):
             raise InputError("These settings are in Hz or seconds, so give the rate, with sfreq=.")

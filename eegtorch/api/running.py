@@ -43,12 +43,6 @@ def train(*overrides: str) -> Run:
     Returns:
         A ``Run``, with its ``folder``, ``metrics`` and ``model``.
 
-    Args:
-        overrides: As on the command line, such as 'model=moe' and 'data=bonn_AE'.
-
-    Returns:
-        The run, with its ``folder``, its ``metrics`` and its ``model``.
-
     Example:
         >>> import eegtorch
         >>> run = eegtorch.train("model=lvq", "data=simulated", "model.epochs=5")

@@ -100,7 +100,7 @@ def _check(pipeline: Pipeline, model: Classifier, order: list[int]) -> None:
         for module, training in modes.items():
             module.training = training
     found = pipeline.decide(pipeline.shared(x), torch.zeros(x.shape[:-2], dtype=torch.bool))
-    if not torch.allclose(found, expected, atol=1e-3):
+    if not torch.allclose(found, expected, atol=max(1e-3, 8 * torch.finfo(model.dtype).eps)):
         raise InputError(
             f"{type(model).__name__} computes more than its features, scaler and network do, so a "
             "checkpoint of those would predict otherwise. Move that step into one of them."
@@ -130,6 +130,11 @@ def _from_module(
         )
     if 0 < (amplitude := facts.get("amplitude", 0.0)) < 0.01:
         warn(f"{name} was fitted on signals that span under 0.01, and predict will give it µV.")
+    if hooks := windows.get("hooks"):
+        warn(
+            f"The saved model does not repeat what the DataModule's {listing(hooks)} did. Unless "
+            "that was augmentation, move it into the model's features=."
+        )
     names = list(classes or windows.get("classes", ()))
     order = _seizure_last(names, facts.get("classes", len(names) or 2))
     extractor, member = _parts(model, windows.get("normalise"), order)

@@ -92,9 +92,10 @@ def _name(kind: type) -> str:
     if Component.registry.get(kind.__name__) is kind:
         return kind.__name__
     if getattr(sys.modules.get(kind.__module__), kind.__name__, None) is not kind:
-        raise InputError(
-            f"A checkpoint cannot name {kind.__qualname__}. Define it at the top of its module."
-        )
+        remedy = "Define it at the top of its module."
+        if kind.__module__ == nn.utils.parametrize.__name__:
+            remedy = "For such layers, give NeuralNetwork the network's class and its arguments."
+        raise InputError(f"A checkpoint cannot name {kind.__qualname__}. {remedy}")
     return sys.intern(f"{kind.__module__}.{kind.__name__}")
 
 

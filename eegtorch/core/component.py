@@ -2,10 +2,13 @@
 
 import functools
 from typing import Any, ClassVar, Self
+from weakref import WeakSet
 
 from torch import nn
 
 from eegtorch.core.settings import check_call
+
+_REMEMBERING: WeakSet[Any] = WeakSet()  # the constructors that are wrapped already
 
 
 class Component(nn.Module):
@@ -16,21 +19,22 @@ class Component(nn.Module):
     """
 
     registry: ClassVar[dict[str, type["Component"]]] = {}
-    arguments: dict[str, Any]
+    arguments: dict[str, Any] = {}  # noqa: RUF012 (of a class with no constructor)
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if cls.__module__.startswith("eegtorch."):
             Component.registry[cls.__name__] = cls
-        if (init := cls.__dict__.get("__init__")) is None:
+        if (init := cls.__init__) is nn.Module.__init__ or init in _REMEMBERING:
             return
 
         @functools.wraps(init)
         def remembering(self: Component, *args: Any, **kwargs: Any) -> None:
             call = check_call(init, (self, *args), kwargs)
             init(*call.args, **call.kwargs)
-            self.arguments = {k: v for k, v in call.arguments.items() if k != "self"}
+            self.arguments = dict(list(call.arguments.items())[1 : len(call.args)]) | call.kwargs
 
+        _REMEMBERING.add(remembering)
         cls.__init__ = remembering  # type: ignore[assignment, method-assign]
 
     def rebuilt(self, **changes: Any) -> Self:

@@ -102,7 +102,8 @@ def _check(owner: str, name: str, value: Any, hint: Any) -> Any:
     try:
         return _conform(value, hint)
     except TypeError:
-        raise InputError(f"{owner}: {name} must be {_wanted(hint)}; got {value!r}.") from None
+        got = f"a {type(value).__name__}" if "\n" in repr(value) else repr(value)
+        raise InputError(f"{owner}: {name} must be {_wanted(hint)}; got {got}.") from None
 
 
 @functools.lru_cache(maxsize=512)

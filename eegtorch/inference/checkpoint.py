@@ -82,6 +82,11 @@ def pack(component: Component) -> dict[str, Any]:
 
 def unpack(content: Any, path: Path, trust: Sequence[str] | Trust = ()) -> Any:
     version = content.get("format_version") if isinstance(content, dict) else None
+    if isinstance(content, dict) and "pytorch-lightning_version" in content:
+        raise InputError(
+            f"{path} is Lightning's checkpoint, and not an eegtorch checkpoint. Use a run's "
+            "model.ckpt, or open it with load_from_checkpoint and write one with eegtorch.save."
+        )
     if not isinstance(version, int):
         raise InputError(f"{path} is not an eegtorch checkpoint. Use a run's model.ckpt.")
     if version > FORMAT_VERSION:

@@ -230,8 +230,17 @@ class Classifier(Logged):
             self.initialize(hooks.training_loader(trainer), transfer, afresh)
             for module in self.modules():
                 module.training = modes.get(module, True)
-        if afresh and hasattr(data := getattr(trainer, "datamodule", None), "window_settings"):
-            self.fitted_on["windows"] = data.window_settings  # type: ignore[union-attr]
+        data: Any = getattr(trainer, "datamodule", None) or hooks.training_loader(trainer)
+        if windows := getattr(data, "window_settings", None):
+            self._note_windows(windows)
+
+    def _note_windows(self, windows: dict[str, Any]) -> None:
+        """A saved model cuts windows as its last fit got them, and knows the recordings of all."""
+        before = self.fitted_on.get("windows", windows)
+        if before["preprocessor"] != windows["preprocessor"]:
+            self.fitted_on.pop("shapes", None)
+        seen = sorted({*before["trained_on"].split(), *windows["trained_on"].split()})
+        self.fitted_on["windows"] = windows | {"trained_on": " ".join(seen)}
 
     def _set_modes(self) -> None:
         """Lightning leaves the modes as they are. Frozen layers must keep their statistics too."""
@@ -275,7 +284,9 @@ class Classifier(Logged):
 
     def diagnostics(self) -> dict[str, float]:
         x = vars(self).pop("latest_inputs", None)
-        return {} if x is None else self.network.diagnostics(x)
+        if x is None or not hasattr(self.network, "diagnostics"):
+            return {}
+        return self.network.diagnostics(x)
 
     def validation_step(self, batch: Any, batch_idx: int = 0, dataloader_idx: int = 0) -> None:
         x, y = unpack(batch)

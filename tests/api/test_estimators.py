@@ -145,3 +145,10 @@ def test_the_transformer_refuses_epochs_of_another_rate():
     epochs = mne.EpochsArray(X * 1e-6, mne.create_info(2, 128, "eeg"), verbose="error")
     with pytest.raises(InputError, match=r"at 64 Hz.*resample\(128\)"):
         FeatureTransformer().fit(epochs).transform(epochs.copy().resample(64, verbose="error"))
+
+
+def test_the_settings_of_a_run_are_named_as_idle():
+    x = np.random.default_rng(0).normal(0, 20, (8, 64))
+    classifier = eegtorch.EEGClassifier("lvq", "signal", overrides=["split.fold=3", "logger=csv"])
+    with pytest.warns(eegtorch.InputWarning, match="Ignored split.fold=3, logger=csv"):
+        classifier.fit(x, np.arange(8) % 2)

@@ -8,6 +8,7 @@ from torch import nn
 
 import eegtorch
 from eegtorch import EEGClassifier, InputError, InputWarning, models
+from eegtorch.models.gradient import GradientClassifier
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pytorch_lightning", "ignore:::lightning_fabric")
 FACTS = {"sfreq": 32, "window": 64, "channels": ["C3", "C4"], "classes": ["a", "b", "c"]}
@@ -58,6 +59,72 @@ def test_a_data_modules_filters_are_saved_and_the_file_exports_and_adapts(featur
         eegtorch.save(model, "m.ckpt", sfreq=100)
     with pytest.raises(InputError, match="belongs to a run"):
         eegtorch.save(model, "run")
+
+
+def test_the_windows_are_those_of_the_last_fit_also_from_a_data_modules_loader():
+    model, seen = models.MLP(features=wavelets()), []
+    for seed, window in [(1, 256), (2, 128)]:
+        settings = (f"preprocess.highpass={seed}", f"data.seed={seed}", f"data.window={window}")
+        data = eegtorch.DataModule("simulated", *TINY, *settings)
+        trainer(1).fit(model, data.train_dataloader() if seed == 1 else data)
+        saved = eegtorch.load(eegtorch.save(model, "m.ckpt"))
+        assert (saved.preprocessor.arguments["highpass"], saved.window) == (seed, window)
+        seen.append(set(saved.trained_on.split()))
+    assert set() < seen[0] < seen[1]
+
+
+def test_a_batch_hook_that_the_file_lacks_is_named():
+    class Halving(eegtorch.DataModule):
+        def on_after_batch_transfer(self, batch, dataloader_idx):
+            return batch[0] / 2, batch[1]
+
+    trainer(1).fit(model := models.MLP(features=wavelets()), Halving("simulated", *TINY))
+    with pytest.warns(InputWarning, match="on_after_batch_transfer"):
+        eegtorch.save(model, "m.ckpt")
+
+
+class Spread(eegtorch.Features):
+    feature_names, power = ("signal_spread",), 1
+
+    def forward(self, x):
+        return x.std(-1, keepdim=True) ** self.power
+
+
+class Powered:
+    def __init__(self, power=1):
+        super().__init__()
+        self.power = power
+
+
+class Mixed(Powered, Spread):
+    pass
+
+
+class Passing(eegtorch.SignalFeatures):
+    def __init__(self, *args, **kwargs):
+        super().__init__(*args, **kwargs)
+
+
+class Plain(GradientClassifier):
+    def build(self, x, y, classes):
+        return nn.Sequential(nn.Linear(x.shape[1], classes), nn.LogSoftmax(-1))
+
+
+@pytest.mark.parametrize("features", [Spread(), Mixed(2), Passing(stats=["range"])])
+def test_classes_of_ones_own_come_back_whatever_their_constructors(features):
+    model, x = fitted(Plain(features=features)), signals(1)[0]
+    saved = eegtorch.load(eegtorch.save(model, "m.ckpt", **FACTS), trust=[__name__, "torch"])
+    torch.testing.assert_close(saved(x), model(x))
+
+
+def test_a_model_in_half_precision_is_saved_and_lightnings_file_is_told_apart():
+    model, fitter = models.MLP(features=wavelets()), trainer(1, precision="bf16-true")
+    fitter.fit(model, loader(*signals(0)))
+    saved, x = eegtorch.load(eegtorch.save(model, "m.ckpt", **FACTS)), signals(1)[0]
+    torch.testing.assert_close(saved(x), model(x).float(), atol=0.03, rtol=0)
+    fitter.save_checkpoint("lightning.ckpt")
+    with pytest.raises(InputError, match=r"write one with eegtorch\.save"):
+        eegtorch.load("lightning.ckpt")
 
 
 class Tempered(models.MLP):
