@@ -112,12 +112,12 @@ class LBFGS(_FlatRule):
         products = s @ y.mT
         diagonal = products.diagonal(dim1=1, dim2=2)
         diagonal += diagonal == 0
-        solve, g = torch.linalg.solve_triangular, gradient[..., None]
-        alpha = solve(products, s @ g, upper=True)
-        r = scale[..., None] * (g - y.mT @ alpha)
-        return -(r + s.mT @ solve(products.mT, diagonal[..., None] * alpha - y @ r, upper=False))[
-            ..., 0
-        ]
+        # A matrix times a vector would round otherwise for one fit than for several.
+        solve = torch.linalg.solve_triangular
+        alpha = solve(products, _dot(s, gradient[:, None]), upper=True)
+        r = scale * (gradient - (y * alpha).sum(1))
+        beta = solve(products.mT, diagonal[..., None] * alpha - _dot(y, r[:, None]), upper=False)
+        return -(r + (s * beta).sum(1))
 
     def update(
         self, state: dict[str, Any], w: Tensor, loss: Tensor, gradient: Tensor, evaluate: Evaluate

@@ -60,6 +60,16 @@ def test_a_fold_is_the_same_in_a_group_and_under_its_own_trainer(settings, group
         np.testing.assert_allclose(ours["loss/train"], theirs["loss/train"], atol=2e-3)
 
 
+@pytest.mark.parametrize("classes", [2, 3])
+def test_a_line_search_goes_the_same_way_with_and_without_neighbours(classes):
+    words = ("data.recordings=12", f"data.classes={classes}", *FOLDS, "model=logreg")
+    words += ("model.patience=null", "model.epochs=8", "logger=none")
+    eegtorch.train(*words, "hydra.run.dir=all")
+    eegtorch.train(*words, "split.fold=1", "hydra.run.dir=one")
+    weights = (eegtorch.load(f"{run}/fold_1").state_dict() for run in ("all", "one"))
+    torch.testing.assert_close(*weights, atol=1e-4, rtol=0)
+
+
 @pytest.mark.parametrize("model", ["mlp", "logreg", "moe"])
 def test_groups_are_bounded_by_memory_and_their_size_changes_nothing(
     train, groups, monkeypatch, model

@@ -119,8 +119,13 @@ class Stack:
         parts = zip(weights.split(self.sizes, 1), self.places, strict=True)
         shaped = [part.view(-1, *parameter.shape) for part, (*_, parameter) in parts]
         lines = torch.arange(len(weights), device=weights.device)[:, None]
+        inputs = [batches.x, batches.y, lines, *shaped]
+        # A layer of one unit rounds otherwise for one fit than for two, which L-BFGS amplifies.
+        if twice := len(lines) == 1 and any(p.ndim == 3 and 1 in p.shape[1:] for p in shaped):
+            inputs = [torch.cat([part, part]) for part in inputs]
         try:
-            return vmap(one, randomness="same")(batches.x, batches.y, lines, *shaped)
+            losses, log_p = vmap(one, randomness="same")(*inputs)
+            return (losses[:1], log_p[:1]) if twice else (losses, log_p)
         finally:
             self._lend([parameter for *_, parameter in self.places])
             network.pop("apply_dropout", None)
