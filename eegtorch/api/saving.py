@@ -56,10 +56,11 @@ def _whole(name: str, samples: int, divisor: int) -> int:
     return samples // divisor
 
 
-def _seizure_last(classes: Sequence[str], count: int) -> list[int]:
+def _seizure_last(classes: Sequence[str], count: int, is_last: bool) -> list[int]:
     if len(set(classes)) != len(classes) or len(classes) != count:
         raise InputError(f"Give classes= a name for each of the labels 0 to {count - 1}.")
-    seizure = (seizure_classes([name for name in classes if not name.isdigit()]) or classes)[-1]
+    named = [] if is_last else seizure_classes([name for name in classes if not name.isdigit()])
+    seizure = (named or classes)[-1]
     return sorted(range(count), key=lambda label: classes[label] == seizure)
 
 
@@ -136,7 +137,9 @@ def _from_module(
             "that was augmentation, move it into the model's features=."
         )
     names = list(classes or windows.get("classes", ()))
-    order = _seizure_last(names, facts.get("classes", len(names) or 2))
+    order = _seizure_last(
+        names, facts.get("classes", len(names) or 2), names == windows.get("classes")
+    )
     extractor, member = _parts(model, windows.get("normalise"), order)
     if isinstance(model, SequenceNetwork):
         extractor = Steps(steps, -(-steps // 2), model.any_channels, windows.get("normalise"))

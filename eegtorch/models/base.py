@@ -190,7 +190,7 @@ class Classifier(Logged):
             return x.to(self.dtype) if keeps_signals else self._extract(x)
 
         x, y = gather(loader, transfer, convert, every=self.needs_all)
-        self._all = (x, y) if self.needs_all else None
+        self._all = (x, y if afresh else self._known(y)) if self.needs_all else None
         if keeps_signals:
             x = torch.cat([self._extract(part.to(self.device)).cpu() for part in x.split(256)])
         if afresh:
@@ -273,9 +273,17 @@ class Classifier(Logged):
     def teardown(self, stage: str) -> None:
         self._all = None
 
+    def _known(self, y: Tensor) -> Tensor:
+        if (classes := self.fitted_on.get("classes")) and not 0 <= y.min() <= y.max() < classes:
+            raise InputError(
+                f"{type(self).__name__} was fitted on the labels 0 to {classes - 1}, and got "
+                f"{y.unique().tolist()}. Fit a new model, on examples of every class."
+            )
+        return y
+
     def score(self, stage: str, x: Tensor, y: Tensor, counted: bool = True) -> Tensor:
         """The loss on a network's inputs, which also counts towards the stage's logged scores."""
-        loss, log_p = self.assess(x, y)
+        loss, log_p = self.assess(x, self._known(y) if y.is_cpu else y)  # no GPU is waited for
         if counted:
             self.update_metrics(stage, loss.detach(), (log_p.argmax(1) == y).sum(), len(y))
         if stage == "train":

@@ -4,6 +4,7 @@ from typing import Any
 
 from pytorch_lightning import Callback, LightningModule, Trainer, callbacks
 from pytorch_lightning.utilities.model_helpers import is_overridden
+from torch.nn.modules.batchnorm import _BatchNorm
 
 from eegtorch.core.errors import InputError, warn
 
@@ -26,6 +27,19 @@ class SetUpModelFirst(Callback):
             vars(module).pop("_is_set_up", None)
             module.setup(stage)
             vars(module)["_is_set_up"] = True
+
+    # SWA resets every BatchNorm for its last epoch, in which a frozen one learns nothing back.
+    def on_train_epoch_start(self, trainer: Trainer, module: LightningModule) -> None:
+        self.frozen = [
+            (layer, name, statistic.clone())
+            for layer in module.modules()
+            if isinstance(layer, _BatchNorm) and not (layer.training and layer.track_running_stats)
+            for name, statistic in layer.named_buffers()
+        ]
+
+    def on_train_batch_start(self, *args: Any) -> None:  # type: ignore[override]
+        for layer, name, statistic in vars(self).pop("frozen", ()):
+            setattr(layer, name, statistic)
 
 
 def training_loader(trainer: Trainer) -> Any:
@@ -61,6 +75,8 @@ def check_trainer(trainer: Trainer, name: str, takes_gradients: bool, full_batch
             trainer.lightning_module, "backbone"
         ):
             raise InputError(f"{kind} needs a module called backbone, and {name} has none.")
+        if 0 < (epochs := trainer.max_epochs or 0) < getattr(callback, "_swa_epoch_start", 0):
+            warn(f"{kind} starts after the last of the {epochs} epochs, so it averages nothing.")
         if not takes_gradients and isinstance(callback, callbacks.LearningRateMonitor):
             warn(f"{name} has no optimiser, so the rate that {kind} logs is 0.")
     if not takes_gradients and trainer.gradient_clip_val:

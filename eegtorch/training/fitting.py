@@ -151,7 +151,7 @@ class FoldFitter:
             self,
             recipe=replace(recipe, false_alarms_per_day=None),
             fold=replace(fold, train=both, validation=fold.validation[:0], unthinned=pools),
-            epochs=int(best) + 1 if recipe.make_model().patience else None,
+            epochs=int(best) + 1 if self.runner.patience(recipe.make_model()) else None,
         )
 
     def calibrated(self, pipeline: Pipeline, validated: Pipeline) -> Pipeline:

@@ -1,5 +1,7 @@
 """eegtorch.save: what comes back from the file predicts as the fitted model did."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import torch
@@ -71,6 +73,15 @@ def test_the_windows_are_those_of_the_last_fit_also_from_a_data_modules_loader()
         assert (saved.preprocessor.arguments["highpass"], saved.window) == (seed, window)
         seen.append(set(saved.trained_on.split()))
     assert set() < seen[0] < seen[1]
+
+
+def test_the_positive_class_of_a_data_module_stays_last_whatever_its_name():
+    for i, x in enumerate(signals(0)[0][::8, 0]):
+        (folder := Path("eeg", ["seizure", "spikes"][i % 2])).mkdir(parents=True, exist_ok=True)
+        np.savetxt(folder / f"{i}.txt", x)
+    data = eegtorch.DataModule("folder", path="eeg", sfreq=32, positive="spikes")
+    trainer(1).fit(model := models.MLP(features=wavelets()), data)
+    assert eegtorch.load(eegtorch.save(model, "m.ckpt")).classes == ["seizure", "spikes"]
 
 
 def test_a_batch_hook_that_the_file_lacks_is_named():

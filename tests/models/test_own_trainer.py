@@ -1,5 +1,7 @@
 """The models with what a user's own Trainer brings: hooks, dicts, averaging, tuning."""
 
+import warnings
+
 import pytest
 import pytorch_lightning as pl
 import torch
@@ -160,3 +162,25 @@ def test_frozen_features_keep_their_statistics_and_other_widths_are_refused():
         model(torch.randn(4, 5, 64))
     with pytest.raises(InputError, match="fitted on 12 features"):
         trainer(1).fit(model, loader(signals(0)[0][:, :1], signals(0)[1]))
+
+
+def test_swa_leaves_frozen_statistics_and_says_when_it_starts_too_late():
+    frozen = nn.BatchNorm1d(2).requires_grad_(False)
+    frozen.running_var.fill_(900)
+    model = models.MLP(features=nn.Sequential(frozen, wavelets()))
+    trainer(2, callbacks=[StochasticWeightAveraging(0.01, 1)]).fit(model, loader(*signals(0)))
+    assert frozen.running_var.tolist() == [900, 900]
+    with pytest.warns(InputWarning, match="averages nothing"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="pytorch_lightning")
+        trainer(2, callbacks=[StochasticWeightAveraging(0.01, 3)]).fit(
+            models.MLP(features=wavelets()), loader(*signals(0))
+        )
+
+
+@pytest.mark.parametrize("kind", [models.MLP, models.MixtureOfExperts])
+def test_a_label_that_the_first_fit_lacked_is_named(kind):
+    model, (x, y) = kind(features=wavelets()), signals(0)
+    trainer(1).fit(model, loader(x[:64], y[:64]))
+    for step in (trainer(1).fit, trainer(1).test):
+        with pytest.raises(InputError, match="fitted on the labels 0 to 1"):
+            step(model, loader(x, y))

@@ -155,3 +155,10 @@ def test_a_task_of_slurm_is_a_run_of_its_own(train, monkeypatch):
     monkeypatch.setattr("pytorch_lightning.utilities.rank_zero_only.rank", 1)
     train("model.epochs=2", "+trainer.log_every_n_steps=1")
     assert len(board("run").Scalars("loss/train")) == 2
+
+
+def test_refit_takes_all_epochs_where_the_weights_are_averaged(train):
+    swa = ("_target_=pytorch_lightning.callbacks.StochasticWeightAveraging", "swa_lrs=0.1")
+    words = ("model.epochs=8", "model.learning_rate=0.5", "refit=true", "figures=false")
+    train(*words, *(f"+callbacks.swa.{setting}" for setting in swa))
+    assert len(json.loads(Path("run/history.json").read_text())[0]["loss/train"]) == 8

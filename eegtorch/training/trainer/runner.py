@@ -104,6 +104,11 @@ class Runner:
         own = type(model).__module__.startswith("eegtorch.") and not model.takes_signals
         return plain and own and (compute.precision == 32 or not model.distributable)
 
+    def patience(self, model: Classifier) -> int | None:
+        """None with an average of the weights, which takes all epochs and must not be replaced."""
+        averages = any(isinstance(callback, AVERAGING) for callback in self.make_callbacks())
+        return None if averages else model.patience
+
     def _groups(self, fits: Sequence[Fit]) -> Iterator[Fit | list[Fit]]:
         """As many fits at a time as memory allows. A bare one needs the Trainer to itself."""
         group, size = list[Fit](), 0
@@ -180,9 +185,8 @@ class Runner:
             SetUpModelFirst(),
         ]
         ours = [callbacks.Divergence(), *ours, *fit.callbacks]
-        # An average of the weights is made at the end, and no earlier weights may replace it.
-        if model.patience and fit.validates and not any(isinstance(c, AVERAGING) for c in theirs):
-            ours.append(callbacks.RestoreBestWeights(model.patience))
+        if fit.validates and (patience := self.patience(model)):
+            ours.append(callbacks.RestoreBestWeights(patience))
         # Anyone's network of signals may have parameters that it does not use.
         ddp = (
             "ddp" if compute.ranks else "ddp_spawn"
