@@ -36,9 +36,9 @@ class _Basis:
     def _extend(self, response: Tensor) -> None:
         q = response
         for _ in range(2):  # the second pass removes what rounding left of the others
-            q = q - (self.vectors @ q) @ self.vectors
+            q = q - self.vectors.T @ (self.vectors @ q)
         q = q / q.norm()
-        along, explained = self.responses @ q, q @ self.residual
+        along, explained = self.responses @ q, self.residual.T @ q
         self.vectors = torch.cat([self.vectors, q[None]])
         self.design = torch.cat([self.design, response[None]])
         self.novel = self.novel - along.square()
