@@ -1,7 +1,7 @@
 """What was understood of a corpus, and what was left out, in a few lines."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from eegtorch.core.errors import listing
 from eegtorch.data.corpus import Corpus
@@ -12,6 +12,8 @@ from eegtorch.io.recording import CHANNELS_OPTION, Recording
 from eegtorch.io.remarks import beyond_overview, condensed, gathered
 
 _MOST_NOTES, _MOST_LAYOUTS = 8, 3
+
+Derive = Callable[[Recording], Sequence[str]]
 
 
 def _count(number: int, noun: str) -> str:
@@ -91,7 +93,9 @@ def _sorted_channels(header: Recording, channels: Sequence[str] | None) -> dict[
     return groups | {"": [name for name in header.channels if name not in unused]}
 
 
-def _channels(corpus: Corpus, channels: Sequence[str] | None) -> Iterator[str]:
+def _channels(
+    corpus: Corpus, channels: Sequence[str] | None, derive: Derive | None
+) -> Iterator[str]:
     layouts = defaultdict(list)
     for header in corpus.headers:
         facts = tuple((s.name, s.sfreq, s.left_out) for s in header.signals)
@@ -99,7 +103,9 @@ def _channels(corpus: Corpus, channels: Sequence[str] | None) -> Iterator[str]:
     groups: dict[str, Counter[str]] = defaultdict(Counter)
     total, differing = len(corpus.headers), 0
     for first, *others in layouts.values():
-        for why, names in _sorted_channels(first, channels).items():
+        derived = derive(first) if derive else None
+        found = _sorted_channels(first, derived or channels)
+        for why, names in (found | {"": derived or found[""]}).items():
             groups[why].update(dict.fromkeys(names, 1 + len(others)))
         if channels and first.named and montage.missing_channels(first, channels):
             differing += 1 + len(others)
@@ -114,8 +120,13 @@ def _channels(corpus: Corpus, channels: Sequence[str] | None) -> Iterator[str]:
         yield f"  Take a channel in with {CHANNELS_OPTION}"
 
 
-def overview(corpus: Corpus, channels: Sequence[str] | None = None) -> list[str]:
-    """``channels`` are those that a model takes. The default is all that are EEG."""
+def overview(
+    corpus: Corpus, channels: Sequence[str] | None = None, derive: Derive | None = None
+) -> list[str]:
+    """``channels`` are those that a model takes. The default is all that are EEG.
+
+    ``derive`` names the channels that a montage makes of a recording's own.
+    """
     lines = [_size(corpus)]
     with gathered() as clipped:
         lines.append(_targets(corpus))
@@ -124,7 +135,7 @@ def overview(corpus: Corpus, channels: Sequence[str] | None = None) -> list[str]
         lines.append(f"  Count one as a seizure with {WORDS_OPTION}")
     lines += _columns(corpus)
     lines += _subjects(corpus)
-    lines += _channels(corpus, channels)
+    lines += _channels(corpus, channels, derive)
     lines += [f"Files left out: {phrase}" for phrase in corpus.left_out]
     remarks = [*corpus.remarks, *(r for header in corpus.headers for r in header.remarks), *clipped]
     notes = condensed(beyond_overview(remarks))

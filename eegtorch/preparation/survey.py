@@ -59,7 +59,12 @@ def survey(
     preprocessor = preprocessor or infer_preprocessor(
         corpus, spec.windowing, spec.preprocessing, extractor
     )
-    lines = overview(corpus, None if preprocessor.own_channels else preprocessor.channels)
+    if not preprocessor.own_channels:
+        lines = overview(corpus, preprocessor.channels)
+    elif preprocessor.montage == "bipolar":
+        lines = overview(corpus, derive=lambda header: preprocessor.select(header).names)
+    else:
+        lines = overview(corpus)
     pairs = zip(corpus.entries, corpus.headers, strict=True)
     facts = [_facts(entry, header, preprocessor) for entry, header in pairs]
     if extractor.learnable and len({each.channels for each in facts}) > 1:
