@@ -14,6 +14,7 @@ from eegtorch.preparation.rows import SignalRows
 
 MASKED = -100  # the label of a step that teaches nothing, as torch's losses have it
 _STRETCH = 1024  # steps that are scored at once
+_FEWEST = 128  # windows in an epoch, so that a small corpus gets enough steps of the optimiser
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,9 @@ class StepReader:
     def examples(self, rows: np.ndarray, pool: np.ndarray | None) -> "Sequences":
         """One window for every ``hop`` rows of a class, and others in each epoch."""
         labels = self.source.windows.label
+        every = min(self.steps.hop, max(len(rows) // _FEWEST, 1))
         own = (rows[labels[rows] == label] for label in np.unique(labels[rows]))
-        chosen = np.concatenate([rows[:0], *(part[:: self.steps.hop] for part in own)])
+        chosen = np.concatenate([rows[:0], *(part[::every] for part in own)])
         source = Pool(ranges(np.unique(rows)) if pool is None else pool, labels)
         return Sequences(self.source, chosen, torch.from_numpy(labels[chosen]), source, reader=self)
 

@@ -80,7 +80,7 @@ def test_each_fold_trains_on_all_the_past_and_tests_the_next_step():
     [
         "preprocess.highpass=0.5",
         "experiment=scalp ensemble.members=2 model.epochs=2 augment.replay=null",
-        "experiment=sequence model.epochs=2 preprocess.highpass=0.5",
+        "experiment=sequence model.epochs=1 preprocess.highpass=0.5",
     ],
 )
 def test_a_folds_model_does_not_depend_on_its_future(cli, more):

@@ -50,7 +50,7 @@ def data(corpus):
 
 @pytest.fixture(scope="module")
 def run(corpus):
-    words = (*SMALL, *data(corpus), "split=subjects", "model.batch_size=4", "model.epochs=8")
+    words = (*SMALL, *data(corpus), "split=subjects", "model.epochs=4")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sequences, "_STRETCH", 27)
         assert main(["train", *words, f"hydra.run.dir={corpus}/run"]) == 0
@@ -144,7 +144,10 @@ def test_a_training_window_has_its_recordings_samples_and_labels(corpus):
     examples = table.examples(np.flatnonzero(table.windows.usable))
     (x, y), later = examples[:], examples.of_epoch(0, 1)
     assert x.shape[1:] == (4, 16 * 64) and (y == examples.labels[:, None]).any(1).all()
-    assert len(examples) == 10 + 37 and len(set(later.rows) - set(examples.rows)) > 30
+    assert len(examples) == (80 + 292) // 2 and len(set(later.rows) - set(examples.rows)) > 60
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sequences, "_FEWEST", 1)
+        assert len(table.examples(np.flatnonzero(table.windows.usable))) == 10 + 37
 
 
 @pytest.mark.filterwarnings("ignore::eegtorch.InputWarning")
@@ -175,7 +178,7 @@ def test_the_commands_take_its_model(cli, corpus, run):
 
 @pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning")
 def test_stopped_within_epochs_and_read_by_a_worker_a_run_ends_the_same(cli, corpus, monkeypatch):
-    brief = ("model.epochs=2", "model.batch_size=8", "trainer.checkpoint_seconds=0")
+    brief = ("model.epochs=2", "model.batch_size=64", "trainer.checkpoint_seconds=0")
     command, usual = ("train", *SMALL, *data(corpus), *brief), SequenceNetwork.training_step
     cli(*command, "hydra.run.dir=whole")
     stops = [(0, 1), (1, 1)]
