@@ -11,8 +11,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from torch.utils.data import DataLoader, TensorDataset
 
 from eegtorch import WaveletFeatures
-from eegtorch.config.build import build
 from eegtorch.config.compose import resolve
+from eegtorch.config.objects import build
 from eegtorch.preparation.examples import Examples
 from eegtorch.preparation.loading import WindowDataModule
 from eegtorch.training.trainer.environment import lightning_environment

@@ -86,6 +86,11 @@ def test_light_commands_do_not_import_torch(recordings):
     )
 
 
+def test_prepare_imports_no_lightning(recordings):
+    data = ["data=manifest", f"data.path={recordings}"]
+    assert "pytorch_lightning" not in loaded_by(["prepare", "experiment=sequence", *data])
+
+
 def test_predict_imports_no_training_code(detector, recordings):
     loaded = loaded_by(["predict", detector, recordings / "simulated_01.edf", "--out", "out"])
     assert not loaded & {

@@ -13,9 +13,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from eegtorch.config.build import build
 from eegtorch.config.compose import resolve
 from eegtorch.config.groups import options
+from eegtorch.config.objects import build
 from eegtorch.core.errors import describe
 from eegtorch.data.simulated import simulate
 from eegtorch.features.numerics.filters import torchaudio

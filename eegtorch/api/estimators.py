@@ -16,8 +16,9 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d
 
 from eegtorch.api.arrays import Signals, signals
-from eegtorch.config.build import make_extractor, make_plan
+from eegtorch.config.build import make_plan
 from eegtorch.config.compose import as_overrides, resolve
+from eegtorch.config.inputs import make_extractor
 from eegtorch.core import blueprint
 from eegtorch.core.errors import InputError, listing, warn
 from eegtorch.data.corpus import Corpus, Entry

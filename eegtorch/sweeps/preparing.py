@@ -1,6 +1,6 @@
 """``eegtorch prepare``: filling the store for a run, in one job or in a cluster's."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from hydra.core.hydra_config import HydraConfig
 from joblib import cpu_count
@@ -12,12 +12,38 @@ from eegtorch.sweeps.launch import JobFailed, launch
 from eegtorch.training.runs import key_of
 
 
-def _prepare(overrides: Sequence[str], part: int, parts: int, quiet: bool = False) -> str:
-    from eegtorch.config.build import make_plan
+def _fill(
+    overrides: Sequence[str], announce: Callable[[list[str]], None] | None, part: slice
+) -> tuple[int, int]:
+    """The model is made only where its config does not tell what it takes.
 
-    plan = make_plan(resolve(overrides), overrides)
+    Importing Lightning for it would take as long as preparing a day of EEG.
+    """
+    from eegtorch.config.inputs import make_inputs
+    from eegtorch.core.blueprint import module_class
+    from eegtorch.core.devices import choose
+    from eegtorch.core.settings import checked
+    from eegtorch.preparation import table
+
+    config = resolve(overrides)
+    network, in_steps = config["model"].get("network"), config["data"].get("step") is not None
+    if config["init"] or (in_steps and not isinstance(network, str)):
+        from eegtorch.config.build import make_plan
+
+        plan = make_plan(config, overrides)
+        return plan.prepare(plan.load(), announce, part)
+    any_channels = in_steps and getattr(module_class(network), "any_channels", False)
+    load, window_spec, extractor, _ = make_inputs(config, network is not None, any_channels)
+    remedy = "trainer.accelerator=cpu asks for the CPU."
+    device = checked(choose)(
+        config["trainer"]["accelerator"], 1, config["trainer"].get("first_gpu", 0), remedy
+    )
+    return table.prepare(load(), window_spec, extractor, device.name, announce, part=part)
+
+
+def _prepare(overrides: Sequence[str], part: int, parts: int, quiet: bool = False) -> str:
     announce = None if quiet else lambda lines: note("\n".join(lines))
-    new, total = plan.prepare(plan.load(), announce, slice(part - 1, None, parts))
+    new, total = _fill(overrides, announce, slice(part - 1, None, parts))
     return (
         f"Part {part} of {parts}: " * (parts > 1)
         + f"{total:,} recording(s) are ready: {new:,} new, and {total - new:,} from before."

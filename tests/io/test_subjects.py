@@ -11,8 +11,8 @@ from helpers import noise, rows
 from writers import table
 
 from eegtorch import InputError, InputWarning
-from eegtorch.config.build import build
 from eegtorch.config.compose import resolve
+from eegtorch.config.objects import build
 from eegtorch.data.files import Annotated, Folder, Manifest
 from eegtorch.data.splits import Holdout
 from eegtorch.io import subjects

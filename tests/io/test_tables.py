@@ -14,8 +14,8 @@ from helpers import noise
 from writers import spans, table
 
 from eegtorch import InputError, InputWarning
-from eegtorch.config.build import build
 from eegtorch.config.compose import resolve
+from eegtorch.config.objects import build
 from eegtorch.data.files import Annotated, Manifest
 from eegtorch.io import folders
 from eegtorch.io.annotations.event_times import Frame
