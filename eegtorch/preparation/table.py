@@ -163,20 +163,21 @@ def _signal_rows(entries: SignalEntries, rows: Rows, windows: Windows) -> Signal
 
 def _read(entries: Entries) -> FeatureTable:
     corpus, preprocessor = entries.corpus, entries.survey.preprocessor
-    recordings, places, held = entries.survey.recordings, [], []
-    size, shape = 0, ()
+    recordings, places, held = entries.survey.recordings, bytearray(), bytearray()
+    size, shape, ends = 0, (), np.zeros(len(recordings), int)
     for index in range(len(recordings)):
         own, stored = entries.read(index)
-        places.append(own.tobytes())  # joining structured arrays is slow
+        places += own.tobytes()  # joining structured arrays is slow
+        ends[index] = len(places) // PLACE.itemsize
         if len(stored):
             size, shape = size + stored.size, stored.shape[1:]
-            held += [stored.copy()] if size <= _IN_MEMORY else []
-    ends = np.cumsum([len(part) // PLACE.itemsize for part in places])
+            held += stored.tobytes() if size <= _IN_MEMORY else b""
     if not ends[-1]:
         raise InputError(f"Every window of {corpus.name} touches a gap. Lower data.window.")
     pairs = zip(corpus.entries, recordings, strict=True)
     events = [clip(e.events, facts.duration, e.name) if e.events else [] for e, facts in pairs]
-    windows = _labelled(entries, np.frombuffer(b"".join(places), PLACE), ends, events)
+    windows = _labelled(entries, np.frombuffer(places, PLACE), ends, events)
+    del places
     files = [f"{name}.npy" for name in entries.names]
     values: np.ndarray | Rows
     values = rows = Rows(entries.store, files, ends, (len(windows), *shape))
@@ -185,7 +186,7 @@ def _read(entries: Entries) -> FeatureTable:
         if np.prod(values.shape) <= _IN_MEMORY and not isinstance(entries.extractor, Steps):
             values = values.take(np.arange(len(windows)))
     elif size <= _IN_MEMORY:
-        values = np.concatenate(held)
+        values = np.frombuffer(held, np.float32).reshape(-1, *shape)
     stride = entries.spec.windowing.stride(preprocessor.window)
     room = sum(len(range(0, each.samples - preprocessor.window + 1, stride)) for each in recordings)
     gaps, lines = room - int((windows.copy == 0).sum()), entries.survey.overview

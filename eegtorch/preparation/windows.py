@@ -194,5 +194,5 @@ class WindowReader:
         for first in range(0, len(places), count):
             part = places[first : first + count]
             x = signal.take(part["start"][:, None] + margin + np.arange(window), axis=0)
-            part["amplitude"] = spans(torch.from_numpy(x).mT).mean(-1).numpy()
+            part["amplitude"] = spans(torch.from_numpy(x).mT.contiguous()).mean(-1).numpy()
             yield part

@@ -2,9 +2,10 @@
 
 import math
 import platform
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from eegtorch.training.fitting import probabilities
 from eegtorch.training.runs import FORMAT_VERSION
 
 _CURVE_END = 240  # false alarms a day
+_LINES = 8192  # of predictions.csv that are formatted at once
 
 
 @dataclass(frozen=True)
@@ -150,13 +152,19 @@ def provenance(
 
 
 def write_predictions(path: Path, test: Outcome, table: FeatureTable) -> None:
-    classes, entries, windows = table.corpus.classes, table.corpus.entries, table.windows[test.rows]
+    classes, entries = table.corpus.classes, table.corpus.entries
     header = ["recording", "start_s", "fold", "label", "predicted", *(f"p_{c}" for c in classes)]
-    columns = (
-        [entries[index].name for index in windows.recording.tolist()],
-        map("{:.6f}".format, windows.start_s.tolist()),
-        test.fold.tolist(),
-        *([classes[i] for i in labels.tolist()] for labels in (windows.label, test.p.argmax(1))),
-        *(map("{:.8g}".format, p) for p in test.p.T.tolist()),
-    )
-    write_table(path, header, zip(*columns, strict=True))
+
+    def lines(first: int) -> Iterator[tuple[object, ...]]:
+        some = slice(first, first + _LINES)
+        windows, p = table.windows[test.rows[some]], test.p[some]
+        return zip(
+            [entries[index].name for index in windows.recording.tolist()],
+            map("{:.6f}".format, windows.start_s.tolist()),
+            test.fold[some].tolist(),
+            *([classes[i] for i in labels.tolist()] for labels in (windows.label, p.argmax(1))),
+            *(map("{:.8g}".format, column) for column in p.T.tolist()),
+            strict=True,
+        )
+
+    write_table(path, header, chain.from_iterable(map(lines, range(0, len(test.rows), _LINES))))
