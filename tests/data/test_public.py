@@ -1,13 +1,16 @@
 """Downloading and opening CHB-MIT and Siena, from a server on loopback."""
 
+import json
 import re
+import shlex
 import shutil
 from datetime import datetime
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from mirror import chbmit, edf, serving, with_index, write
+from helpers import ROOT
+from mirror import PAIRS, chbmit, edf, serving, with_index, write
 from writers import spans, table
 
 from eegtorch import InputError, InputWarning
@@ -73,6 +76,36 @@ def test_the_cache_is_the_default_and_a_mirror_may_hold_all_of_physionet(cli):
     with serving({f"chbmit/1.0.0/{p}": c for p, c in with_index(FILES).items()}) as whole:
         cli("download", "chbmit", "--mirror", whole.url)
     assert kept("cache/chbmit") == FILES
+
+
+def test_the_manuals_recipe(cli, monkeypatch):
+    """Its own commands, with a mirror, and with minutes in place of hours."""
+    block = re.search(r"(?s)```\w+\n(.*?)```", (ROOT / "docs/corpora.md").read_text("utf-8"))[1]
+    lines = block.replace("$ ", "").splitlines()
+    download, prepare, *runs = (shlex.split(line, comments=True)[2:] for line in lines)
+    with serving(with_index(chbmit(("chb01", "chb02", "chb03")))) as served:
+        cli("download", *download, "--mirror", served.url)
+    assert "6 recording(s) are ready: 6 new" in cli("prepare", *prepare).out
+    with monkeypatch.context() as patch:
+        patch.delattr("eegtorch.preparation.entries.Entries._attempt")  # nothing is left to compute
+        cli("train", *runs[0], "model.epochs=3", "hydra.run.dir=subjects")
+    cli("train", *runs[1], "split.first_hours=0.04", "split.step_hours=0.03", "hydra.run.dir=time")
+    for folder, folds, seizures in (("subjects", 2, 6), ("time", 4, 4)):
+        metrics = json.loads(Path(folder, "metrics.json").read_text())
+        assert (metrics["split"]["folds"], list(metrics["subjects"])) == (folds, ["chb01", "chb02"])
+        assert metrics["event"]["sensitivity"] == 1 and abs(metrics["event"]["onset_delay_s"]) < 5
+        assert sum(own["seizures"] for own in metrics["subjects"].values()) == seizures
+        page = Path(folder, "report.html").read_text("utf-8")
+        assert "chb02" in page and "delay" in page
+
+
+def test_the_overview_names_the_pairs_that_are_derived_from_each_recordings_own(cli):
+    names = {"chb01_01": (*PAIRS, "FT9-FT10"), "chb01_03": ("FP1", "F7", "T7")}
+    odd = {f"chb01/{name}.edf": edf(None, 120, names=own) for name, own in names.items()}
+    write("d", chbmit(["chb01"]) | odd)
+    said = cli("prepare", "experiment=sequence", "data=chbmit", "data.path=d").err
+    assert "channels used (4): fp1-f7, f7-t7, t7-p7 (in 2), p7-o1 (in 2)\n" in said.lower()
+    assert re.search("Channels left out .*: FT9-FT10", said)
 
 
 def test_a_cut_connection_resumes_within_the_file(mirror, download):
