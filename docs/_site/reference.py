@@ -31,6 +31,7 @@ PARTS = [
     "eegtorch.networks.base.Network",
     "eegtorch.networks.prototypes.Prototypes",
     "eegtorch.networks.convolutional.SmallCNN",
+    "eegtorch.networks.sequence.WaveletTCN",
 ]
 # The public methods and properties. A class's others are for eegtorch itself.
 MEMBERS = {
@@ -71,13 +72,14 @@ def public_names() -> dict[str, list[str]]:
     """The dotted names of the Python interface, by section."""
     exported = [f"eegtorch.{name}" for name in eegtorch.__all__ if name != "models"]
     exported.sort(key=lambda name: name.split(".")[-1][0].isupper())
+    models = [f"eegtorch.models.{name}" for name in eegtorch.models.__all__]
     return {
         "Training and prediction": [name for name in exported if not _is_layer(name)],
         "Feature layers": [
             *filter(_is_layer, exported),
             "eegtorch.features.rhythms.RhythmFeatures",
         ],
-        "Models": sorted(f"eegtorch.models.{name}" for name in eegtorch.models.__all__),
+        "Models": [*sorted(models), "eegtorch.models.sequence.SequenceNetwork"],
         "What the functions return": RESULTS,
         "Parts for a model of your own": PARTS,
     }

@@ -29,8 +29,9 @@ class Prediction:
     Times are seconds from the start of the recording. Windows that touch a gap are absent.
 
     Attributes:
-        start_s: When each window starts.
-        probabilities: (windows, classes). The last class is the seizure class.
+        classes: The class names. The seizure class is last.
+        start_s: When each window starts, as an array (windows,).
+        probabilities: Each window's probabilities, as an array (windows, classes).
         events: The seizures, each with ``onset``, ``duration``, ``end`` and ``confidence``.
             A model like ``scalp`` also gives the ``channels`` that carried each, strongest first.
         model: The model's ``name``, such as 'scalp-1'.

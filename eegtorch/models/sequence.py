@@ -45,7 +45,10 @@ def surrogate(x: Tensor) -> Tensor:
 
 
 class SequenceNetwork(NeuralNetwork):
-    """Signals (batch, channels, time) -> probabilities (batch, steps, classes).
+    """A network that labels every step of a long window: the model of ``experiment=sequence``.
+
+    It maps signals (batch, channels, time) in µV to probabilities (batch, steps, classes), and is
+    fitted by gradient descent on the steps' mean cross-entropy.
 
     Labels are (batch, steps), for equal parts of the window. A negative one masks its step, as for
     a gap or padding. Each training batch is augmented on its device.
@@ -57,11 +60,14 @@ class SequenceNetwork(NeuralNetwork):
         arguments: More arguments for the network's constructor.
         gain: The standard deviation of the logarithm of each window's random gain.
         channel_dropout: The chance that a channel is made flat. One always stays.
-        surrogates: The share of the windows of one class throughout that get random phases.
+        surrogates: The chance that a window's Fourier phases are made random, if all its steps are
+            of one class.
         batch_size: The windows in a batch, for ``eegtorch.train``.
 
     Example:
+        >>> import torch
         >>> from pytorch_lightning import Trainer
+        >>> from eegtorch.models.sequence import SequenceNetwork
         >>> x, y = 30 * torch.randn(8, 3, 64 * 10), torch.randint(-1, 2, (8, 10))
         >>> model, data = SequenceNetwork(), torch.utils.data.TensorDataset(x, y)
         >>> Trainer(max_epochs=1, barebones=True).fit(model, torch.utils.data.DataLoader(data, 4))

@@ -49,7 +49,9 @@ class Stepwise(External):
 
 
 class WaveletTCN(Component):
-    """Signals (batch, channels, time) of any montage -> logits (batch, n_outputs, seconds).
+    """A temporal convolutional network on wavelet features, the default of ``SequenceNetwork``.
+
+    It maps signals (batch, channels, time) of any montage to logits (batch, n_outputs, seconds).
 
     Morlet wavelets describe every second of every channel, and how it differs from the channel's
     mean over the window. The channels pass through the same layers, and are pooled by their mean
@@ -59,12 +61,14 @@ class WaveletTCN(Component):
     Args:
         n_outputs: The number of classes.
         sfreq: The rate of the signals, in Hz.
-        octaves: Of the wavelets, down from 0.42 times ``sfreq``, with three bands in each.
+        octaves: The wavelets' range, down from 0.42 times ``sfreq``. An octave has three bands.
         width: The units in each layer.
         depth: The dilated layers. They reach ``2**depth - 1`` seconds to either side.
-        dropout: In the dilated layers.
+        dropout: The share of units that the dilated layers drop in training.
 
     Example:
+        >>> import torch
+        >>> from eegtorch.networks.sequence import WaveletTCN
         >>> WaveletTCN(n_outputs=2, sfreq=64)(torch.randn(4, 19, 64 * 30)).shape
         torch.Size([4, 2, 30])
     """
