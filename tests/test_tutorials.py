@@ -68,6 +68,7 @@ def test_a_network_of_ones_own_on_a_corpus(cli, monkeypatch, tmp_path, request):
         if "cluster=slurm" in words:
             compose([word for word in words if "=" in word and "range" not in word])
             words = [word for word in words if not word.startswith("cluster")]
+            words += ["cluster=local", "cluster.jobs=1"]
         more = {
             "simulate": SMALL_EDFS,
             "download": ("--mirror", server.url),

@@ -52,7 +52,9 @@ def _prepare(overrides: Sequence[str], part: int, parts: int, quiet: bool = Fals
 
 def _job(config: DictConfig) -> None:
     own = ("part", "parts", "cluster")
-    typed = [o for o in HydraConfig.get().overrides.task if key_of(o).split(".")[0] not in own]
+    overrides = HydraConfig.get().overrides
+    typed = [o for o in overrides.task if key_of(o).split(".")[0] not in own]
+    typed += [o for o in overrides.hydra if key_of(o) == "hydra.searchpath"]
     try:
         with plain_warnings():
             note(_prepare(typed, config.part, config.parts, quiet=config.part > 1))
