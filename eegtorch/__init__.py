@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from eegtorch.core.errors import InputError, InputWarning
+from eegtorch.core.moved import register_former_modules
 
 if TYPE_CHECKING:
     from eegtorch import models
@@ -65,6 +66,8 @@ _HOMES = {
     "inference.checkpoint": ("load",),
     "io.reader": ("read",),
 }
+
+register_former_modules()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,7 @@
 """Lightning's checkpoints and the run folders of a release, finished or killed, still work."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -29,6 +30,16 @@ def test_a_lightning_checkpoint_predicts_as_it_did_and_resumes(path):
     trainer(3).fit(model.train(), loader(x, y), ckpt_path=path)
     assert model.history["loss/train"][: len(before)] == before
     assert len(model.history["loss/train"]) == len(before) + 1
+
+
+def test_pickled_models_and_estimators_predict_as_they_did_and_fit_again():
+    (x, y), pairs = signals(), pickle.loads((RELEASE / "objects.pkl").read_bytes())
+    for method, expected in pairs:
+        np.testing.assert_allclose(method(x[:6].numpy()).tolist(), expected, atol=1e-4)
+    model, classifier, _ = (method.__self__ for method, _ in pairs)
+    trainer(1).fit(model, loader(x, y))
+    assert len(model.history["loss/train"]) == 2
+    assert classifier.fit(x.numpy(), y.numpy()).score(x.numpy(), y.numpy()) > 0.5
 
 
 def go_on(cli, name):

@@ -234,7 +234,9 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         return state | {"model_": pack(self.model_)} if "model_" in state else state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
+        if window_spec := state.pop("_cutting", None):  # as the release 65516f3 has it
+            state |= {"_columns": slice(None), "_chosen": window_spec.preprocessing.channels}
+        super().__setstate__({"pos_label": None} | state)
         if isinstance(packed := state.get("model_"), dict):
             with torch.random.fork_rng(devices=[]):  # a pickle can run any code, so all is trusted
                 self.model_ = blueprint.build(packed["model"], lambda module: True)
@@ -293,7 +295,7 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
         """The features (examples, features)."""
         check_is_fitted(self)
         values = (x := signals(self, X, fitting=False)).values
-        if x.sfreq and self.sfreq_ and not np.isclose(x.sfreq, self.sfreq_):
+        if x.sfreq and getattr(self, "sfreq_", None) and not np.isclose(x.sfreq, self.sfreq_):
             raise InputError(
                 f"The epochs are at {x.sfreq:g} Hz, and those of fit at {self.sfreq_:g} Hz, so the "
                 f"bands would differ. Call epochs.resample({self.sfreq_:g}) first."

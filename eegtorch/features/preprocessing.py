@@ -97,7 +97,7 @@ class Preprocessor(Component):
         self.own_channels = own_channels
         taps = design_filter(sfreq, highpass, lowpass, notch)
         self.register_buffer("taps", torch.tensor(taps, dtype=torch.float32), persistent=False)
-        self.margin, self._offset_gain = len(taps) // 2, 0 if highpass else 1
+        self.margin = len(taps) // 2
 
     def forward(self, x: Tensor) -> Tensor:
         """Reference and filter bare windows. Their end samples stand in for their surroundings."""
@@ -139,7 +139,8 @@ class Preprocessor(Component):
         sizes = spans(windows)
         if self.margin:  # a flat channel stays flat, or features would describe its rounding errors
             filtered = _windows(self.filtered(x), starts, self.window)
-            windows = torch.where(sizes[..., None] == 0, self._offset_gain * windows, filtered)
+            offset = 0 * windows if self.arguments["highpass"] else windows
+            windows = torch.where(sizes[..., None] == 0, offset, filtered)
         return Cut(windows, sizes.mean(-1))
 
     def select(self, recording: Recording, chosen: Sequence[str] | None = None) -> Derivation:

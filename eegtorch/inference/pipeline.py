@@ -57,7 +57,7 @@ class Pipeline(Component):
             between them.
     """
 
-    name = "unsaved"
+    name, trained_on = "unsaved", ""
 
     def __init__(
         self,

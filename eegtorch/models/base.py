@@ -85,6 +85,13 @@ class Classifier(Logged):
         self._all: Batch | None = None
         self._step_pending = False  # whether this epoch's step on all examples is still to come
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from the release 65516f3 lacks these."""
+        added = {"fitted_on": {}, "planned_epochs": state["epochs"], "_step_pending": False}
+        if self.takes_gradients:
+            added |= {"_learning_rate": state.get("learning_rate"), "_evaluations": None}
+        super().__setstate__(added | state)
+
     def build(self, x: Tensor, y: Tensor, classes: int) -> Network:
         """The untrained network for these scaled examples. Also sets up any training state."""
         raise NotImplementedError

@@ -5,6 +5,7 @@ Run it once, with that commit's eegtorch.
 
 import json
 import os
+import pickle
 import shutil
 import sys
 from pathlib import Path
@@ -55,6 +56,19 @@ def store_lightning_checkpoints():
     Path("lightning/probabilities.json").write_text(json.dumps(made) + "\n")
 
 
+def store_pickles():
+    (x, y), quick = signals(), ["model.epochs=2", "model.hidden=4", "preprocess.highpass=8"]
+    model = models.MLP(hidden=[4], features=wavelets(learnable=True))
+    pl.Trainer(max_epochs=1, logger=False, enable_checkpointing=False).fit(
+        model, DataLoader(TensorDataset(x, y), 16)
+    )
+    classifier = eegtorch.EEGClassifier("mlp", "signal", None, 64, quick).fit(x.numpy(), y.numpy())
+    transformer = eegtorch.FeatureTransformer(wavelets()).fit(x.numpy())
+    methods = [model.eval().forward, classifier.predict_proba, transformer.transform]
+    pairs = [(method, method(x[:6].numpy()).tolist()) for method in methods]
+    Path("objects.pkl").write_bytes(pickle.dumps(pairs))
+
+
 def store_runs():
     for name, overrides in RUNS.items():
         eegtorch.train(*TINY, *overrides, f"hydra.run.dir={name}")
@@ -85,4 +99,5 @@ if __name__ == "__main__":
     os.chdir(folder)
     torch.manual_seed(0)
     store_lightning_checkpoints()
+    store_pickles()
     store_runs()

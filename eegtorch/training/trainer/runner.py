@@ -27,7 +27,7 @@ from eegtorch.training.trainer.group import Group
 from eegtorch.training.trainer.nodes import Nodes
 from eegtorch.training.trainer.settings import TrainerSettings
 
-GROUP_BYTES, GROUP_FITS = 2**28, 128  # the most that one group holds
+GROUP_BYTES, GROUP_FITS = 2**28, 512  # the most that one group holds
 _QUIET: dict[str, Any] = {
     "enable_checkpointing": False,
     "enable_progress_bar": False,
