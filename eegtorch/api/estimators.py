@@ -295,7 +295,7 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
         """The features (examples, features)."""
         check_is_fitted(self)
         values = (x := signals(self, X, fitting=False)).values
-        if x.sfreq and getattr(self, "sfreq_", None) and not np.isclose(x.sfreq, self.sfreq_):
+        if x.sfreq and not np.isclose(x.sfreq, getattr(self, "sfreq_", None) or x.sfreq):
             raise InputError(
                 f"The epochs are at {x.sfreq:g} Hz, and those of fit at {self.sfreq_:g} Hz, so the "
                 f"bands would differ. Call epochs.resample({self.sfreq_:g}) first."

@@ -4,7 +4,7 @@ import copy
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import torch
 from sklearn.utils.validation import check_is_fitted
@@ -101,7 +101,8 @@ def _check(pipeline: Pipeline, model: Classifier, order: list[int]) -> None:
         for module, training in modes.items():
             module.training = training
     found = pipeline.decide(pipeline.shared(x), torch.zeros(x.shape[:-2], dtype=torch.bool))
-    if not torch.allclose(found, expected, atol=max(1e-3, 8 * torch.finfo(model.dtype).eps)):
+    rounding = torch.finfo(cast(torch.dtype, model.dtype)).eps
+    if not torch.allclose(found, expected, atol=max(1e-3, 8 * rounding)):
         raise InputError(
             f"{type(model).__name__} computes more than its features, scaler and network do, so a "
             "checkpoint of those would predict otherwise. Move that step into one of them."

@@ -174,6 +174,8 @@ class Preprocessor(Component):
                 return montages.derive(recording, self.channels)
             if self.montage == "bipolar":
                 return montages.derive(recording, montages.bipolar_channels(recording))
+        elif len(recording.signals) > len(self.channels) and self._finds_its_channels(recording):
+            return montages.derive(recording, self.channels)  # chosen by number, as in 'ch2'
         elif self.named and not self.any_channels and len(recording.signals) == len(self.channels):
             warn(
                 f"{recording.name} has no channel names; taking its channels to be "

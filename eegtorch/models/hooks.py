@@ -37,7 +37,7 @@ class SetUpModelFirst(Callback):
             for name, statistic in layer.named_buffers()
         ]
 
-    def on_train_batch_start(self, *args: Any) -> None:  # type: ignore[override]
+    def on_train_batch_start(self, *args: Any) -> None:
         for layer, name, statistic in vars(self).pop("frozen", ()):
             setattr(layer, name, statistic)
 

@@ -18,8 +18,8 @@ from eegtorch.data.corpus import Corpus
 from eegtorch.features.extractor import Extractor
 from eegtorch.io.events import clip
 from eegtorch.io.remarks import gathered
+from eegtorch.preparation.metadata import Metadata
 from eegtorch.preparation.store import Store
-from eegtorch.preparation.survey import Survey
 from eegtorch.preparation.windows import PLACE, Piece, WindowReader, WindowSpec
 
 _BATCH_SAMPLES = 2**19  # short recordings are gathered up to this, to share a call
@@ -52,12 +52,12 @@ def _rows(places: np.ndarray, values: np.ndarray) -> np.ndarray:
     return rows
 
 
-def entry_names(corpus: Corpus, spec: WindowSpec, survey: Survey) -> list[str]:
+def entry_names(corpus: Corpus, spec: WindowSpec, metadata: Metadata) -> list[str]:
     """Labels are no part of an entry. Only replays depend on the seizures, which they seek out."""
     if not spec.augmentation.replay:
-        return [facts.key for facts in survey.recordings]
-    pairs = zip(corpus.entries, survey.recordings, strict=True)
-    return [fingerprint([facts.key, entry.events])[:32] for entry, facts in pairs]
+        return [info.key for info in metadata.recordings]
+    pairs = zip(corpus.entries, metadata.recordings, strict=True)
+    return [fingerprint([info.key, entry.events])[:32] for entry, info in pairs]
 
 
 @dataclass(frozen=True)
@@ -67,22 +67,22 @@ class Entries:
     corpus: Corpus
     spec: WindowSpec
     extractor: Extractor
-    survey: Survey
+    metadata: Metadata
     names: Sequence[str]
     store: Store
 
     def seed(self, index: int) -> int:
-        return int(self.survey.recordings[index].key[:16], 16)
+        return int(self.metadata.recordings[index].key[:16], 16)
 
     def has(self, index: int) -> bool:
         return self.store.has(f"{self.names[index]}.npy")
 
     def _reader(self, index: int) -> WindowReader:
-        derivation = self.survey.preprocessor.select(self.corpus.entries[index].open())
-        return WindowReader(derivation, self.spec, self.survey.preprocessor, self.seed(index))
+        derivation = self.metadata.preprocessor.select(self.corpus.entries[index].open())
+        return WindowReader(derivation, self.spec, self.metadata.preprocessor, self.seed(index))
 
     def _replays(self, index: int, reader: WindowReader) -> Iterator[Iterator[Piece]]:
-        entry, duration = self.corpus.entries[index], self.survey.recordings[index].duration
+        entry, duration = self.corpus.entries[index], self.metadata.recordings[index].duration
         return reader.replays(clip(entry.events or (), duration, entry.name))
 
     def _batches(self, group: Sequence[int]) -> Iterator[list[tuple[int, Piece]] | None]:
@@ -135,16 +135,16 @@ class Entries:
         groups: list[list[int]] = []
         size = _BATCH_SAMPLES
         for index in indices:
-            facts = self.survey.recordings[index]
-            if (size := size + facts.samples * facts.channels) > _BATCH_SAMPLES:
+            info = self.metadata.recordings[index]
+            if (size := size + info.samples * info.channels) > _BATCH_SAMPLES:
                 groups.append([])
-                size = facts.samples * facts.channels
+                size = info.samples * info.channels
             groups[-1].append(index)
         return groups
 
     def _attempt(self, group: Sequence[int], device: str, failures: Failures) -> None:
         try:
-            with torch.no_grad(), gathered():  # the survey has made the same remarks
+            with torch.no_grad(), gathered():  # the metadata has made the same remarks
                 self.compute([index for index in group if not self.has(index)], device)
         except (InputError, OSError) as error:
             if len(group) == 1:
@@ -192,7 +192,7 @@ class SignalEntries(Entries):
     signals: Store
 
     def _has_signal(self, index: int) -> bool:
-        key = self.survey.recordings[index].key
+        key = self.metadata.recordings[index].key
         return self.signals.has(f"{key}.npy") and self.signals.has(f"{key}.gaps.npy")
 
     def has(self, index: int) -> bool:
@@ -205,7 +205,7 @@ class SignalEntries(Entries):
 
     def compute(self, group: Sequence[int], device: str) -> None:
         for index in group:
-            reader, key = self._reader(index), self.survey.recordings[index].key
+            reader, key = self._reader(index), self.metadata.recordings[index].key
             if not self._has_signal(index):
                 gaps = [np.empty((0, 2), np.int64)]
                 self.signals.write(f"{key}.npy", map(_finite, reader.signal(gaps)))

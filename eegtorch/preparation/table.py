@@ -27,10 +27,10 @@ from eegtorch.io.events import Event, clip
 from eegtorch.io.remarks import gathered
 from eegtorch.preparation.entries import Entries, SignalEntries, entry_names, failed
 from eegtorch.preparation.examples import Examples, Pool
+from eegtorch.preparation.metadata import RecordingInfo, cached_metadata, read_metadata, unreadable
 from eegtorch.preparation.rows import Rows, SignalRows
 from eegtorch.preparation.sequences import StepReader
 from eegtorch.preparation.store import NAME, DiskStore, Store
-from eegtorch.preparation.survey import Facts, cached_survey, survey, unreadable
 from eegtorch.preparation.windows import PLACE, WindowSpec
 
 Announce = Callable[[list[str]], None]
@@ -52,7 +52,7 @@ class FeatureTable:
     stride: int
     windows: Windows
     values: np.ndarray | Rows
-    recordings: list[Facts]
+    recordings: list[RecordingInfo]
     events: list[list[Event]]  # of each recording
     gaps: int  # windows left out because they touch one
     overview: list[str]  # what was understood of the corpus, and what was left out
@@ -66,7 +66,7 @@ class FeatureTable:
 
     @property
     def simulated(self) -> bool:
-        return any(facts.simulated for facts in self.recordings)
+        return any(info.simulated for info in self.recordings)
 
     @property
     def planted(self) -> np.ndarray:
@@ -79,8 +79,8 @@ class FeatureTable:
     @property
     def timeline(self) -> Timeline:
         preprocessor, recordings = self.preprocessor, self.recordings
-        window = preprocessor.window / min(facts.sfreq for facts in recordings)
-        reach = max(facts.lookahead for facts in recordings)
+        window = preprocessor.window / min(info.sfreq for info in recordings)
+        reach = max(info.lookahead for info in recordings)
         if self.windows.copy.any():  # a copy lies up to a stride later, and a replay may be longer
             reach += window + self.stride / preprocessor.sfreq
         starts, durations = [f.start for f in recordings], [f.duration for f in recordings]
@@ -150,20 +150,20 @@ def _labelled(
 
 
 def _signal_rows(entries: SignalEntries, rows: Rows, windows: Windows) -> SignalRows:
-    recordings, preprocessor = entries.survey.recordings, entries.survey.preprocessor
+    recordings, preprocessor = entries.metadata.recordings, entries.metadata.preprocessor
     later = entries.extractor.learnable or isinstance(entries.extractor, Steps)
     extractor = None if later else entries.extractor
-    x = torch.zeros(1, max(facts.channels for facts in recordings), preprocessor.window)
+    x = torch.zeros(1, max(info.channels for info in recordings), preprocessor.window)
     shape = (len(windows), *(extractor(x) if extractor else x).shape[1:])
-    files = [f"{facts.key}.npy" for facts in recordings]
+    files = [f"{info.key}.npy" for info in recordings]
     seeds = list(map(entries.seed, range(len(recordings))))
     how = (windows, preprocessor, entries.spec.augmentation, extractor)
     return SignalRows(rows.store, rows.files, rows.ends, shape, entries.signals, files, seeds, *how)
 
 
 def _read(entries: Entries) -> FeatureTable:
-    corpus, preprocessor = entries.corpus, entries.survey.preprocessor
-    recordings, places, held = entries.survey.recordings, bytearray(), bytearray()
+    corpus, preprocessor = entries.corpus, entries.metadata.preprocessor
+    recordings, places, held = entries.metadata.recordings, bytearray(), bytearray()
     size, shape, ends = 0, (), np.zeros(len(recordings), int)
     for index in range(len(recordings)):
         own, stored = entries.read(index)
@@ -175,7 +175,7 @@ def _read(entries: Entries) -> FeatureTable:
     if not ends[-1]:
         raise InputError(f"Every window of {corpus.name} touches a gap. Lower data.window.")
     pairs = zip(corpus.entries, recordings, strict=True)
-    events = [clip(e.events, facts.duration, e.name) if e.events else [] for e, facts in pairs]
+    events = [clip(e.events, info.duration, e.name) if e.events else [] for e, info in pairs]
     windows = _labelled(entries, np.frombuffer(places, PLACE), ends, events)
     del places
     files = [f"{name}.npy" for name in entries.names]
@@ -189,7 +189,7 @@ def _read(entries: Entries) -> FeatureTable:
         values = np.frombuffer(held, np.float32).reshape(-1, *shape)
     stride = entries.spec.windowing.stride(preprocessor.window)
     room = sum(len(range(0, each.samples - preprocessor.window + 1, stride)) for each in recordings)
-    gaps, lines = room - int((windows.copy == 0).sum()), entries.survey.overview
+    gaps, lines = room - int((windows.copy == 0).sum()), entries.metadata.overview
     what = (corpus, preprocessor, entries.extractor, stride, windows, values, recordings, events)
     return FeatureTable(*what, gaps, lines)
 
@@ -208,7 +208,7 @@ def compute(
 ) -> FeatureTable:
     """As ``tabulate``, but in memory: it reads and writes no file of the store."""
     corpus = corpus.with_channels(window_spec.preprocessing.channels)
-    found = survey(corpus, window_spec, extractor, preprocessor)
+    found = read_metadata(corpus, window_spec, extractor, preprocessor)
     if announce:
         announce(found.overview)
     what = (corpus, window_spec, extractor, found, entry_names(corpus, window_spec, found), Store())
@@ -245,7 +245,7 @@ def _stored(
 ) -> Entries:
     """No key holds the corpus, the labels or the channels' names, so that entries are shared."""
     corpus, key = corpus.with_channels(spec.preprocessing.channels), _extractor_key(extractor)
-    found = cached_survey(cache, key, corpus, spec, extractor, preprocessor)
+    found = cached_metadata(cache, key, corpus, spec, extractor, preprocessor)
     preprocessor, names = found.preprocessor, entry_names(corpus, spec, found)
     cutting = preprocessor.arguments | {"channels": None, "named": None}
     setting = [cutting, spec.windowing.stride(preprocessor.window), spec.augmentation]
@@ -258,7 +258,7 @@ def _stored(
     if not _keeps_signals(extractor):
         return Entries(*what, store([setting, key], names))
     signal = [float(preprocessor.sfreq), preprocessor.montage == "average", preprocessor.margin]
-    signals = store(signal, [facts.key for facts in found.recordings], ".gaps")
+    signals = store(signal, [info.key for info in found.recordings], ".gaps")
     return SignalEntries(*what, store(setting, names, ".places"), signals)
 
 
@@ -285,7 +285,7 @@ def tabulate(
     """
     entries = _stored(cache := Cache(NAME), corpus, window_spec, extractor, preprocessor)
     if announce:
-        announce(entries.survey.overview)
+        announce(entries.metadata.overview)
     everything = range(len(corpus.entries))
     if not all(map(entries.has, everything)):
         failures = entries.fill(everything, device)
@@ -320,7 +320,7 @@ def prepare(
         readable = [entry for entry in corpus.entries if entry.name not in failures]
         entries = _stored(cache, replace(corpus, entries=readable), *rest)
     if announce:
-        announce(entries.survey.overview)
+        announce(entries.metadata.overview)
     chosen = {entry.name for entry in corpus.entries[part]}
     indices = [i for i, entry in enumerate(entries.corpus.entries) if entry.name in chosen]
     lacking = sum(not entries.has(index) for index in indices)

@@ -152,3 +152,11 @@ def test_the_settings_of_a_run_are_named_as_idle():
     classifier = eegtorch.EEGClassifier("lvq", "signal", overrides=["split.fold=3", "logger=csv"])
     with pytest.warns(eegtorch.InputWarning, match="Ignored split.fold=3, logger=csv"):
         classifier.fit(x, np.arange(8) % 2)
+
+
+@pytest.mark.parametrize("pool", ["[]", "[mean]"])
+def test_channels_with_no_names_are_chosen_by_number(pool):
+    words = [*QUICK, f"pool={pool}"]
+    chosen = EEGClassifier("logreg", overrides=[*words, "preprocess.channels=[ch2]"]).fit(X, Y)
+    alone = EEGClassifier("logreg", overrides=words).fit(X[:, 1], Y)
+    np.testing.assert_allclose(chosen.predict_proba(X), alone.predict_proba(X[:, 1]), atol=1e-5)

@@ -20,7 +20,7 @@ from eegtorch.preparation.preprocessing import infer_preprocessor
 from eegtorch.preparation.windows import WindowSpec
 
 
-class Facts(NamedTuple):
+class RecordingInfo(NamedTuple):
     """One recording, as a model takes it."""
 
     key: str  # of its samples, and of how the model's channels derive from them
@@ -34,13 +34,13 @@ class Facts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Survey:
+class Metadata:
     preprocessor: Preprocessor
     overview: list[str]
-    recordings: list[Facts]
+    recordings: list[RecordingInfo]
 
 
-def _facts(entry: Entry, header: Recording, preprocessor: Preprocessor) -> Facts:
+def _recording_info(entry: Entry, header: Recording, preprocessor: Preprocessor) -> RecordingInfo:
     derivation = preprocessor.select(header)
     source, weights = derivation.source, derivation.weights
     rows = [(signal.row, signal.scale) for signal in source.signals]
@@ -49,12 +49,12 @@ def _facts(entry: Entry, header: Recording, preprocessor: Preprocessor) -> Facts
     sizes = len(derivation.names), step.length(source.samples), step.sfreq, source.duration
     seconds = start.replace(tzinfo=start.tzinfo or UTC).timestamp() if start else None
     lookahead = preprocessor.lookahead(source.sfreq) / source.sfreq
-    return Facts(key[:32], *sizes, seconds, lookahead, source.simulated)
+    return RecordingInfo(key[:32], *sizes, seconds, lookahead, source.simulated)
 
 
-def survey(
+def read_metadata(
     corpus: Corpus, spec: WindowSpec, extractor: Extractor, preprocessor: Preprocessor | None
-) -> Survey:
+) -> Metadata:
     """A trained model's ``preprocessor`` replaces the one that the corpus suggests."""
     preprocessor = preprocessor or infer_preprocessor(
         corpus, spec.windowing, spec.preprocessing, extractor
@@ -66,32 +66,32 @@ def survey(
     else:
         lines = overview(corpus)
     pairs = zip(corpus.entries, corpus.headers, strict=True)
-    facts = [_facts(entry, header, preprocessor) for entry, header in pairs]
-    if extractor.learnable and len({each.channels for each in facts}) > 1:
+    info = [_recording_info(entry, header, preprocessor) for entry, header in pairs]
+    if extractor.learnable and len({each.channels for each in info}) > 1:
         raise InputError(
             "Learnable features need as many channels in each recording. Choose some that all "
             "have, with preprocess.channels."
         )
-    return Survey(preprocessor, lines, facts)
+    return Metadata(preprocessor, lines, info)
 
 
-def cached_survey(
+def cached_metadata(
     cache: Cache,
     key: str,
     corpus: Corpus,
     spec: WindowSpec,
     extractor: Extractor,
     preprocessor: Preprocessor | None,
-) -> Survey:
-    """Opens no recording of a corpus that was surveyed before. ``key`` stands for the extractor."""
+) -> Metadata:
+    """Opens no recording of a corpus that was read before. ``key`` stands for the extractor."""
     described = [getattr(corpus, field.name) for field in fields(corpus) if field.name != "entries"]
     about = [corpus.digest, dict(corpus.ignored), described]
     name = fingerprint([about, spec, key, preprocessor and preprocessor.arguments])[:32] + ".json"
-    lease = cache.lease("surveys", [name])
+    lease = cache.lease("metadata", [name])
     with suppress(OSError, ValueError):  # it is not there yet, or damaged
         arguments, lines, rows = json.loads((lease.folder / name).read_bytes())
-        return Survey(Preprocessor(**arguments), lines, [Facts(*row) for row in rows])
-    found = survey(corpus, spec, extractor, preprocessor)
+        return Metadata(Preprocessor(**arguments), lines, [RecordingInfo(*row) for row in rows])
+    found = read_metadata(corpus, spec, extractor, preprocessor)
     content = [found.preprocessor.arguments, found.overview, found.recordings]
     write_text(lease.folder / name, json.dumps(content))
     return found
