@@ -1,6 +1,6 @@
 """The figures of the model card: python benchmarks/scalp.py [FOLDER [RECIPE ...]]
 
-It needs EEGTORCH_DATA, and about half an hour on one core. Runs that FOLDER holds are reused.
+It needs EEGTORCH_DATA, and about twenty minutes on one core. Runs that FOLDER holds are reused.
 """
 
 import csv
