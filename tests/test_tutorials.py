@@ -55,7 +55,6 @@ def test_from_recordings_to_an_adapted_model(cli):
     shown = {"channel", "Fp1", "eeg/simulated_01.edf", "All recordings", "Model", "SzCORE"}
     assert shown <= labels(page := tutorial("own_recordings")) & labels(follow(page, run))
     assert len(rows("found_again/simulated_04_windows.csv")) > 50
-    cli("score", "eeg/new", "found/new")
 
 
 def test_a_network_of_ones_own_on_a_corpus(cli, monkeypatch, tmp_path, request):

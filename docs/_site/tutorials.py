@@ -18,6 +18,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import pandas
 from PIL import Image
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -93,7 +94,7 @@ def _tensorboard(page: Any, words: list[str]) -> None:
 
 
 def _review(page: Any) -> None:
-    """Accept every event in the three recordings, and download the results."""
+    """Give each event its true times, or reject it, and download the results."""
     _show(page, Path("found/index.html"), 1100, 360)
     _photograph(page, "index")
     for report in sorted(Path("found").glob("*_report.html")):
@@ -101,10 +102,19 @@ def _review(page: Any) -> None:
         page.wait_for_selector("body[aria-busy=false]", state="attached")
         if report.name.startswith("simulated_01"):
             _photograph(page, "review")
-        for _ in range(page.locator("#events tr").count()):
-            page.keyboard.press("a")
+        table = Path("eeg", report.name.replace("report.html", "events.tsv"))
+        truth = pandas.read_csv(table, sep="\t").eval("end = onset + duration")
+        for row in page.locator("#events tr").all():
+            row.click()
+            onset, end = (float(page.input_value(field)) for field in ("#onset", "#end"))
+            near = truth[(truth.onset < end) & (truth.end > onset)]
+            for field in ("onset", "end") * (not near.empty):
+                page.fill(f"#{field}", str(near[field].iloc[0]))
+                page.locator(f"#{field}").blur()
+            page.keyboard.press("r" if near.empty else "a")
         with page.expect_download() as download:
             page.keyboard.press("d")
+        assert "0 undecided" in page.inner_text("#progress")
         download.value.save_as(Path("reviewed", download.value.suggested_filename))
 
 
