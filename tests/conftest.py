@@ -8,7 +8,9 @@ import pytest
 import torch
 from helpers import TINY
 
+import eegtorch
 from eegtorch.cli import main
+from eegtorch.core.errors import plain_warnings
 from eegtorch.data.simulated import write_recordings
 
 
@@ -67,12 +69,13 @@ def cli(capsys):
 
 
 @pytest.fixture
-def train(cli):
+def train():
     """Trains into a folder, on a little simulated data unless data is named. Gives the metrics."""
 
     def run(*overrides, folder="run"):
         named = any(str(override).startswith("data=") for override in overrides)
-        cli("train", *(() if named else TINY), *overrides, f"hydra.run.dir={folder}")
+        with plain_warnings():  # as the command does, which takes longer to compose its config
+            eegtorch.train(*(() if named else TINY), *overrides, f"hydra.run.dir={folder}")
         return json.loads(Path(folder, "metrics.json").read_text())
 
     return run

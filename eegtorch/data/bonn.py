@@ -14,7 +14,7 @@ import numpy as np
 from eegtorch.core.errors import InputError
 from eegtorch.core.settings import checked
 from eegtorch.core.storage import cache_folder
-from eegtorch.data.corpus import Corpus, in_memory
+from eegtorch.data.corpus import Corpus, Entry, in_memory
 from eegtorch.data.download import Downloader, Source
 from eegtorch.io.recording import from_array
 from eegtorch.io.tables import decode
@@ -92,16 +92,21 @@ def _is_wanted_zip(path: PurePosixPath | Path, letters: str) -> bool:
     return path.suffix.lower() == ".zip" and not path.name.startswith(".") and not other_set
 
 
-def _members(source: Path | io.BytesIO, letters: str) -> Iterator[tuple[str, bytes]]:
-    with zipfile.ZipFile(source) as archive:
+def _members(content: bytes, letters: str, outer: bool) -> Iterator[tuple[str, bytes]]:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
         for member in archive.infolist():
             path = PurePosixPath(member.filename)
             if member.file_size > _LARGEST_MEMBER:
                 continue
             if name := _recording_name(path, letters):
                 yield name, archive.read(member)
-            elif isinstance(source, Path) and _is_wanted_zip(path, letters):
-                yield from _members(io.BytesIO(archive.read(member)), letters)
+            elif outer and _is_wanted_zip(path, letters):
+                yield from _members(archive.read(member), letters, outer=False)
+
+
+@functools.lru_cache(maxsize=16)  # each job of a sweep loads the data set
+def _unzipped(content: bytes, letters: str) -> dict[str, bytes]:
+    return dict(_members(content, letters, outer=True))
 
 
 def _collect(root: Path, letters: str) -> dict[str, bytes]:
@@ -112,7 +117,7 @@ def _collect(root: Path, letters: str) -> dict[str, bytes]:
             found[name] = path.read_bytes()
         elif path.is_file() and _is_wanted_zip(path, letters):
             try:
-                found.update(_members(path, letters))
+                found.update(_unzipped(path.read_bytes(), letters))
             except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
                 raise InputError(
                     f"{path} is a corrupt zip ({error}). Delete it and run again to download it, "
@@ -150,8 +155,8 @@ def _locate(path: str | None, letters: str, download: bool) -> dict[str, bytes]:
     return found
 
 
-@functools.lru_cache(maxsize=500)  # each job of a sweep loads the data set
-def _samples(name: str, raw: bytes) -> np.ndarray:
+@functools.lru_cache(maxsize=1000)
+def _entry(name: str, raw: bytes, label: str) -> Entry:
     try:
         values = np.array(" ".join(decode(raw, name)).split(), np.float32)
     except ValueError:
@@ -159,7 +164,7 @@ def _samples(name: str, raw: bytes) -> np.ndarray:
     if len(values) != SAMPLES:
         raise InputError(f"Bonn's {name} is not {SAMPLES} numbers. Get a fresh copy from {PAGE}.")
     values.flags.writeable = False
-    return values[None]
+    return in_memory(from_array(name, values[None], SFREQ), label)
 
 
 @checked
@@ -169,7 +174,7 @@ def bonn(task: str = "A-E", path: str | None = None, download: bool = True) -> C
     label = {LETTERS[name]: group for group in classes for name in group}
     found = _locate(path, "".join(label), download)
     entries = [
-        in_memory(from_array(name, _samples(name, found[name]), SFREQ), label[letter])
+        _entry(name, found[name], label[letter])
         for letter in LETTERS.values()
         for name in sorted(found)
         if name[0] == letter

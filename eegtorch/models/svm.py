@@ -47,6 +47,40 @@ def adatron_pass(
     return largest
 
 
+@compiled
+def _sweep(
+    kernel: np.ndarray,
+    d: np.ndarray,
+    alpha: np.ndarray,
+    f: np.ndarray,
+    order: np.ndarray,
+    step: float,
+    c: float,
+    more: int,
+    tolerance: float,
+) -> float:
+    """A pass, and ``more`` over the few multipliers that are still between their bounds.
+
+    Those passes need only their own outputs, so the others are brought up to date at the end.
+    """
+    largest = adatron_pass(kernel, d, alpha, f, order, step, c)
+    free = order[(alpha[order] > 0) & (alpha[order] < c)]
+    block, own = np.empty((len(free), len(free)), kernel.dtype), np.arange(len(free))
+    for a in own:
+        for b in own:
+            block[a, b] = kernel[free[a], free[b]]
+    signs, multipliers, outputs = d[free], alpha[free], f[free]
+    for _ in range(more):
+        if adatron_pass(block, signs, multipliers, outputs, own, step, c) < tolerance:
+            break
+    for a in own:
+        row, weight = kernel[free[a]], (multipliers[a] - alpha[free[a]]) * signs[a]
+        alpha[free[a]] = multipliers[a]
+        for j in range(len(f)):
+            f[j] += weight * (row[j] + 1.0)
+    return largest
+
+
 class KernelAdatron(Iterative):
     """A Gaussian support vector machine, by the kernel Adatron (Kharat and Dudul, section 7.2).
 
@@ -118,7 +152,8 @@ class KernelAdatron(Iterative):
         machines = list(zip(signs.numpy(), alpha.numpy(), outputs.numpy(), strict=False))
         for _ in range(self.passes):
             matrix, order = self.cache["kernel"].numpy(), torch.randperm(len(centres)).numpy()
-            change = max(self._sweep(matrix, *machine, order) for machine in machines)
+            settings = (order, self.step, self.c, self.passes - 1, self.tolerance)
+            change = max(_sweep(matrix, *machine, *settings) for machine in machines)
             if change < self.tolerance:
                 self.converged = True
                 break
@@ -147,17 +182,6 @@ class KernelAdatron(Iterative):
 
     def working_memory(self, examples: int) -> int:
         return 4 * examples**2
-
-    def _sweep(
-        self, kernel: np.ndarray, d: np.ndarray, alpha: np.ndarray, f: np.ndarray, order: np.ndarray
-    ) -> float:
-        """A pass, and more over the few multipliers that are still between their bounds."""
-        change = adatron_pass(kernel, d, alpha, f, order, self.step, self.c)
-        free = order[(alpha[order] > 0) & (alpha[order] < self.c)]
-        for _ in range(self.passes - 1):
-            if adatron_pass(kernel, d, alpha, f, free, self.step, self.c) < self.tolerance:
-                break
-        return change
 
     def on_train_end(self) -> None:
         if not self.converged and self.iteration * self.passes >= _AMPLE_PASSES:

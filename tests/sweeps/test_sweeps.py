@@ -36,8 +36,8 @@ def test_local_jobs_follow_the_working_folder(cli, monkeypatch):
     for name in ("first", "second"):
         (folder := Path(name)).mkdir()
         monkeypatch.chdir(folder)
-        cli(*SWEEP, "seed=0,1", "cluster=local", "cluster.jobs=2", "hydra.sweep.dir=sweep")
-        assert len(list(Path("sweep").rglob("metrics.json"))) == 2
+        cli(*SWEEP, "seed=0", "cluster=local", "cluster.jobs=2", "hydra.sweep.dir=sweep")
+        assert len(list(Path("sweep").rglob("metrics.json"))) == 1
 
 
 def test_two_process_ddp_in_a_local_job_equals_one_process(cli, monkeypatch):

@@ -50,41 +50,28 @@ CALLBACKS = {
     "WeightAveraging": ("", OTHER, "WeightAveraging"),
 }
 ABSTRACT = {"BaseFinetuning", "BasePredictionWriter", "Callback", "Checkpoint", "ProgressBar"}
-ARGUMENTS = {
+ARGUMENTS = {  # those that should change no weight share a run
+    "default_root_dir=elsewhere detect_anomaly=true deterministic=true "
+    "enable_autolog_hparams=true enable_checkpointing=true enable_model_summary=true "
+    "enable_progress_bar=true inference_mode=false log_every_n_steps=1 "
+    "max_time=00:01:00:00 min_epochs=2 min_steps=2 num_sanity_val_steps=2 plugins=[] "
+    "profiler=simple reload_dataloaders_every_n_epochs=1 sync_batchnorm=true "
+    "use_distributed_sampler=false val_check_interval=1": (SAME, SAME),
+    "benchmark=true check_val_every_n_epoch=2": (SAME, SAME),
+    "limit_val_batches=0": (SAME, SAME),
     "accumulate_grad_batches=2": (OTHER, SAME),
     "barebones=true": ("barebones", "barebones"),
-    "benchmark=true": (SAME, SAME),
     "callbacks=[]": ("callbacks", "callbacks"),
-    "check_val_every_n_epoch=2": (SAME, SAME),
-    "default_root_dir=elsewhere": (SAME, SAME),
-    "detect_anomaly=true": (SAME, SAME),
-    "deterministic=true": (SAME, SAME),
-    "enable_autolog_hparams=true": (SAME, SAME),
-    "enable_checkpointing=true": (SAME, SAME),
-    "enable_model_summary=true": (SAME, SAME),
-    "enable_progress_bar=true": (SAME, SAME),
     "fast_dev_run=true": (OTHER, OTHER),
     "gradient_clip_val=0.001 gradient_clip_algorithm=value": (OTHER, "gradient_clip_val"),
-    "inference_mode=false": (SAME, SAME),
     "limit_predict_batches=1": ("limit_predict_batches", "limit_predict_batches"),
     "limit_test_batches=1": ("limit_test_batches", "limit_test_batches"),
     "limit_train_batches=1": (OTHER, SAME),
-    "limit_val_batches=0": (SAME, SAME),
-    "log_every_n_steps=1": (SAME, SAME),
     "logger=false": ("logger", "logger"),
     "max_epochs=2": (OTHER, OTHER),
     "max_steps=2": (OTHER, OTHER),
-    "max_time=00:01:00:00": (SAME, SAME),
-    "min_epochs=2 min_steps=2": (SAME, SAME),
     "model_registry=name": ("model_registry", "model_registry"),
-    "num_sanity_val_steps=2": (SAME, SAME),
     "overfit_batches=1": (OTHER, SAME),
-    "plugins=[]": (SAME, SAME),
-    "profiler=simple": (SAME, SAME),
-    "reload_dataloaders_every_n_epochs=1": (SAME, SAME),
-    "sync_batchnorm=true": (SAME, SAME),
-    "use_distributed_sampler=false": (SAME, SAME),
-    "val_check_interval=1": (SAME, SAME),
 }
 OURS = {"accelerator", "devices", "num_nodes", "precision", "strategy"}  # with tests of their own
 
@@ -135,7 +122,7 @@ def test_a_callback(plain, name):
     check(plain, [f"+callbacks.theirs.{word}" for word in words], outcomes)
 
 
-@pytest.mark.parametrize("settings", ARGUMENTS)
+@pytest.mark.parametrize("settings", ARGUMENTS, ids=lambda words: words.split()[0])
 def test_an_argument_of_the_trainer(plain, settings):
     if settings.partition("=")[0] not in inspect.signature(Trainer).parameters:
         pytest.skip("not in this version of Lightning")
