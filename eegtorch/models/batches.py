@@ -68,7 +68,11 @@ def _batches(loader: Any) -> tuple[Iterator[Any], float | None]:
 
 
 def gather(
-    loader: Any, transfer: Callable[[Any], Any], convert: Callable[[Tensor], Tensor], every: bool
+    loader: Any,
+    transfer: Callable[[Any], Any],
+    convert: Callable[[Tensor], Tensor],
+    every: bool,
+    most: int = _ENOUGH,
 ) -> Batch:
     """Converted inputs and labels on the CPU: of every example, or of enough, of every class."""
     batches, count = _batches(loader)
@@ -79,7 +83,7 @@ def gather(
         if y.min() < 0 or (y != given.flatten().cpu()).any():
             raise InputError("Labels must be class numbers: 0, 1 and so on.")
         if share is None:
-            enough = min(_ENOUGH, max(_ENOUGH_VALUES // x[0].numel(), 256))
+            enough = min(most, max(_ENOUGH_VALUES // x[0].numel(), 256))
             share = 1.0 if every or not count else enough / (count * len(y))
         if share < 1:
             keep, numbers = torch.rand(len(y), generator=generator) < share, y.tolist()

@@ -119,7 +119,7 @@ class SequenceNetwork(NeuralNetwork):
             sizes.append(steps[steps > 0].float().median().item())
             return x, y.amax(1).clamp(min=0)
 
-        x, y = gather(loader, by_window, self._extract, every=False)
+        x, y = gather(loader, by_window, self._extract, every=False, most=128)
         self.prepare(x, y, max(int(y.max()) + 1, 2))
         amplitude = torch.tensor(sizes).nanmedian().nan_to_num().item()
         self.fitted_on |= {"shapes": sorted(shapes), "amplitude": amplitude}

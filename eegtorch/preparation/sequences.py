@@ -52,7 +52,7 @@ class StepReader:
 
     def blended(self, classify: Classify, rows: np.ndarray, device: str) -> Tensor:
         """The probabilities of some rows, from the windows that ``predict`` has for them."""
-        steps, windows, parts = self.steps, self.source.windows, []
+        steps, windows, found = self.steps, self.source.windows, torch.empty(0)
         recording, position = windows.recording[rows], windows.position[rows]
         changes = np.diff(recording) | np.diff(position // _STRETCH)
         for own in np.split(np.arange(len(rows)), np.flatnonzero(changes) + 1):
@@ -61,8 +61,10 @@ class StepReader:
             with full_precision(x.device):
                 p, _ = steps.blend(classify, x[None, steps.lead :], x[None, : steps.lead], False)
             assert p is not None
-            parts.append(p[0].cpu()[position[own] - first])
-        return torch.cat(parts)
+            # One tensor for all stretches, as small ones between the large would fragment the heap.
+            found = found if len(found) else torch.empty(len(rows), p.shape[2], dtype=p.dtype)
+            found[own] = p[0].cpu()[position[own] - first]
+        return found
 
     def examples(self, rows: np.ndarray, pool: np.ndarray | None) -> "Sequences":
         """One window for every ``hop`` rows of a class, and others in each epoch."""

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from pathlib import Path
 from typing import NamedTuple, cast
 
@@ -69,7 +69,12 @@ class Recipe(Settings):
 
 @torch.no_grad()
 def apply(function: Callable[[Tensor], Tensor], examples: Examples) -> Tensor:
-    return torch.cat([function(x) for x, _ in examples.batches()])
+    """A batch at a time into one tensor, since joining the batches would hold them twice."""
+    parts = (function(x) for x, _ in examples.batches())
+    found = (first := next(parts)).new_empty(len(examples), *first.shape[1:])
+    for place, part in zip(found.split(examples.step), chain([first], parts), strict=True):
+        place.copy_(part)
+    return found
 
 
 @torch.no_grad()
@@ -236,7 +241,7 @@ class FoldFitter:
         examples = self.table.examples(self.fold.train)
         if self.table.values.ndim > 2:
             examples = examples.some(_START_EXAMPLES)
-        features = apply(extractor, examples) if extractor.learnable else examples[:][0]
+        features = apply(extractor if extractor.learnable else lambda x: x, examples)
         return self.recipe.scaling.fit(
             features, extractor.names(preprocessor.channels, preprocessor.window)
         )
