@@ -153,7 +153,7 @@ class KernelAdatron(Iterative):
         for _ in range(self.passes):
             matrix, order = self.cache["kernel"].numpy(), torch.randperm(len(centres)).numpy()
             settings = (order, self.step, self.c, self.passes - 1, self.tolerance)
-            change = max(_sweep(matrix, *machine, *settings) for machine in machines)
+            change = max(_sweep(matrix, d, a, f, *settings) for d, a, f in machines)
             if change < self.tolerance:
                 self.converged = True
                 break
