@@ -13,6 +13,7 @@ from stored.add_release import signals
 
 import eegtorch
 from eegtorch import models
+from eegtorch.io.reader import ReadOptions, open_recording
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pytorch_lightning", "ignore:::lightning_fabric")
 RELEASE = Path(__file__).parent / "stored/65516f3"
@@ -40,6 +41,29 @@ def test_pickled_models_and_estimators_predict_as_they_did_and_fit_again():
     trainer(1).fit(model, loader(x, y))
     assert len(model.history["loss/train"]) == 2
     assert classifier.fit(x.numpy(), y.numpy()).score(x.numpy(), y.numpy()) > 0.5
+
+
+def test_a_subclass_can_call_the_methods_of_that_release():
+    class Latest(models.MLP):
+        def validation_step(self, batch, batch_idx=0):
+            self.score("val", self.front(batch[0]), batch[1], anew=True)
+
+    (x, y), model = signals(), Latest(features=eegtorch.WaveletFeatures())
+    trainer(1).fit(model, loader(x, y))
+    batches = torch.utils.data.DataLoader(list(zip(x[:8], y[:8], strict=True)), batch_size=4)
+    [scores] = trainer(1).validate(model, batches, verbose=False)
+    expected = torch.nn.functional.nll_loss(model.eval()(x[4:8]).log(), y[4:8])
+    assert scores["val_loss"] == pytest.approx(expected.item(), rel=1e-4)
+    error = model.network.squared_error(torch.zeros(3, 2), torch.tensor([0, 1, 1]))
+    assert error == 0.25  # both outputs are 0.5 from their targets
+
+
+def test_a_recording_keeps_the_methods_of_that_release(tmp_path):
+    samples = np.random.default_rng(0).normal(0, 30, (1000, 2))
+    np.savetxt(tmp_path / "a.csv", samples, delimiter=",", header="C3,ECG", comments="")
+    recording = open_recording(tmp_path / "a.csv", ReadOptions(100, "uV"))
+    assert list(recording.eeg().channels) == ["C3"]
+    assert list(recording.trusting(["ECG"]).eeg().channels) == ["C3", "ECG"]
 
 
 def go_on(cli, name):

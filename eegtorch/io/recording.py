@@ -190,6 +190,8 @@ class Recording:
         )
         return replace(self, signals=tuple(signals))
 
+    trusting = with_channels  # its name in the release 65516f3
+
     def take(self, positions: Sequence[int]) -> "Recording":
         return replace(self, signals=tuple(self.signals[i] for i in positions))
 

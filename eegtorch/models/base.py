@@ -164,6 +164,10 @@ class Classifier(Logged):
             raise InputError(f"{type(self).__name__} cannot predict before it is fitted.")
         return self._scale(self._extract(x))
 
+    def front(self, x: Tensor) -> Tensor:
+        """The name that the release 65516f3 has for ``encode``."""
+        return self.encode(x)
+
     def forward(self, x: Tensor) -> Tensor:
         x = self.encode(torch.as_tensor(x))
         return self.network(x).exp()
@@ -288,11 +292,13 @@ class Classifier(Logged):
             )
         return y
 
-    def score(self, stage: str, x: Tensor, y: Tensor, counted: bool = True) -> Tensor:
+    def score(
+        self, stage: str, x: Tensor, y: Tensor, anew: bool = False, counted: bool = True
+    ) -> Tensor:
         """The loss on a network's inputs, which also counts towards the stage's logged scores."""
         loss, log_p = self.assess(x, self._known(y) if y.is_cpu else y)  # no GPU is waited for
         if counted:
-            self.update_metrics(stage, loss.detach(), (log_p.argmax(1) == y).sum(), len(y))
+            self.tally(stage, loss, log_p, y, anew)
         if stage == "train":
             vars(self)["latest_inputs"] = x.detach()
         return loss

@@ -41,6 +41,12 @@ class Logged(Stored):
         """More points, at the end of each epoch."""
         return {}
 
+    def tally(self, stage: str, loss: Tensor, log_p: Tensor, y: Tensor, anew: bool) -> None:
+        """Count a batch; ``anew``, in place of the epoch's earlier ones."""
+        if anew:
+            self._sums.pop(stage, None)
+        self.update_metrics(stage, loss.detach(), (log_p.argmax(1) == y).sum(), len(y))
+
     def update_metrics(self, stage: str, loss: Any, right: Any, examples: int) -> None:
         """Count a batch's mean loss and its right answers. No GPU is waited for."""
         if stage != "train" and self._has_several_loaders(stage):

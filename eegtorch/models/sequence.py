@@ -154,8 +154,12 @@ class SequenceNetwork(NeuralNetwork):
         losses = -log_p.gather(2, y.clamp(min=0)[..., None])[..., 0]
         return (losses * labelled).sum() / labelled.sum().clamp(min=1), log_p
 
-    def score(self, stage: str, x: Tensor, y: Tensor, counted: bool = True) -> Tensor:
+    def score(
+        self, stage: str, x: Tensor, y: Tensor, anew: bool = False, counted: bool = True
+    ) -> Tensor:
         loss, log_p = self.assess(x, y)
+        if anew:
+            self._sums.pop(stage, None)
         self.update_metrics(stage, loss.detach(), (log_p.argmax(2) == y).sum(), (y >= 0).sum())  # type: ignore[arg-type]
         return loss
 

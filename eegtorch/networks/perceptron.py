@@ -40,6 +40,9 @@ class Neural(Network):
         targets = torch.where(own, 1.0, self.lowest)
         return (targets - TRANSFERS[self.output](scores)).square().sum(-1) / 2
 
+    def squared_error(self, scores: Tensor, y: Tensor) -> Tensor:
+        return self.squared_errors(scores, y).mean()
+
     def forward(self, x: Tensor) -> Tensor:
         return self.log_p(self.scores(x).to(x.dtype))
 
