@@ -43,11 +43,11 @@ class Logged(Stored):
 
     def tally(self, stage: str, loss: Tensor, log_p: Tensor, y: Tensor, anew: bool) -> None:
         """Count a batch; ``anew``, in place of the epoch's earlier ones."""
-        if anew:
-            self._sums.pop(stage, None)
-        self.update_metrics(stage, loss.detach(), (log_p.argmax(1) == y).sum(), len(y))
+        self.update_metrics(stage, loss.detach(), (log_p.argmax(1) == y).sum(), len(y), anew)
 
-    def update_metrics(self, stage: str, loss: Any, right: Any, examples: int) -> None:
+    def update_metrics(
+        self, stage: str, loss: Any, right: Any, examples: int, anew: bool = False
+    ) -> None:
         """Count a batch's mean loss and its right answers. No GPU is waited for."""
         if stage != "train" and self._has_several_loaders(stage):
             scores = {f"{stage}_loss": loss, f"{stage}_accuracy": right / examples}
@@ -55,7 +55,7 @@ class Logged(Stored):
             if stage == "test":  # validation also has pooled scores, for callbacks to monitor
                 return
         loss = loss.float() if isinstance(loss, Tensor) else loss
-        total, before, count = self._sums.get(stage, (0, 0, 0))
+        total, before, count = (0, 0, 0) if anew else self._sums.get(stage, (0, 0, 0))
         self._sums[stage] = total + loss * examples, before + right, count + examples
 
     @property

@@ -158,9 +158,8 @@ class SequenceNetwork(NeuralNetwork):
         self, stage: str, x: Tensor, y: Tensor, anew: bool = False, counted: bool = True
     ) -> Tensor:
         loss, log_p = self.assess(x, y)
-        if anew:
-            self._sums.pop(stage, None)
-        self.update_metrics(stage, loss.detach(), (log_p.argmax(2) == y).sum(), (y >= 0).sum())  # type: ignore[arg-type]
+        right = (log_p.argmax(2) == y).sum()
+        self.update_metrics(stage, loss.detach(), right, (y >= 0).sum(), anew)  # type: ignore[arg-type]
         return loss
 
     def training_step(self, batch: Any, batch_idx: int = 0) -> Tensor:

@@ -41,6 +41,7 @@ class Neural(Network):
         return (targets - TRANSFERS[self.output](scores)).square().sum(-1) / 2
 
     def squared_error(self, scores: Tensor, y: Tensor) -> Tensor:
+        """Their mean, for programs written against the release 65516f3."""
         return self.squared_errors(scores, y).mean()
 
     def forward(self, x: Tensor) -> Tensor:
